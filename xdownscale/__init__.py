@@ -1,0 +1,33 @@
+"""Bias adjustment, downscaling and skill scores for xarray.
+
+Importing the package registers the ``.downscale`` and ``.skill`` accessors.
+"""
+
+from __future__ import annotations
+
+import importlib as _importlib
+import typing as _typing
+
+import xarray as _xr
+
+from ._version import VERSION as __version__  # noqa: N811
+from .accessors.downscale import Downscale
+from .inputs.messages import InputError
+
+if _typing.TYPE_CHECKING:
+    from . import synthetic
+
+__all__ = ["Downscale", "InputError", "__version__", "synthetic"]
+
+for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor):
+    _register("downscale")(Downscale)
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in __all__:  # modules load on first use
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

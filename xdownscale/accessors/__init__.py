@@ -1,0 +1,3 @@
+"""The `.downscale` and `.skill` accessors: signatures and docstrings."""
+
+__all__: list[str] = []

@@ -1,0 +1,47 @@
+"""What both accessors share."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+import xarray as xr
+
+Data = xr.DataArray | xr.Dataset
+Held = TypeVar("Held", xr.DataArray, xr.Dataset)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Accessor(Generic[Held]):
+    """Wraps a DataArray or a Dataset."""
+
+    def __init__(self, data: Held) -> None:
+        self._data: Held = data
+
+
+def late(module: str) -> Any:
+    """Import a module of the package on first use, so that importing xdownscale stays quick."""
+    return importlib.import_module(f"xdownscale.{module}")
+
+
+def keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a method's options from its ``locals()``."""
+    return {name: value for name, value in arguments.items() if name not in ("self", "obs", "hist")}
+
+
+def documented(shared: Mapping[str, str]) -> Callable[[Function], Function]:
+    """Write a method's Parameters section, in place of ``{parameters}``, from shared entries."""
+
+    def decorate(method: Function) -> Function:
+        entries = [
+            f"{'**' * (p.kind is p.VAR_KEYWORD)}{name}\n    {shared[name]}"
+            for name, p in inspect.signature(method).parameters.items()
+            if name != "self"
+        ]
+        section = "\n".join(["Parameters\n----------", *entries])
+        method.__doc__ = inspect.cleandoc(method.__doc__ or "").replace("{parameters}", section)
+        return method
+
+    return decorate

@@ -1,0 +1,314 @@
+"""The `.downscale` accessor."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeVar, cast
+
+import xarray as xr
+
+from .base import Accessor, Data, Held, documented, keywords, late
+from .parameters import DOWNSCALE
+
+_T = TypeVar("_T")
+PerVariable = _T | Mapping[str, _T]
+Quantity = float | str
+Group = Literal["month", "season", "dayofyear"] | None
+Kind = PerVariable[Literal["additive", "multiplicative"] | None]
+Tails = PerVariable[Literal["auto", "limited", "simple", "observed"] | None]
+Trace = PerVariable[Quantity | None]
+Bounds = PerVariable[tuple[Quantity | None, Quantity | None] | None]
+Regrid = Literal["linear", "nearest"]
+Names = str | Sequence[str] | None
+
+_documented = documented(DOWNSCALE)
+
+
+class Downscale(Accessor[Held]):
+    """Bias adjustment and downscaling, as ``sim.downscale`` or, typed, ``Downscale(sim)``.
+
+    A result is on the grid or stations of `obs` and in its units, with the name, float type and
+    dimension order of `sim`. It is lazy if any input is. On a Dataset, each variable that the
+    inputs share is treated by its own preset.
+    """
+
+    def _run(self, method: str, arguments: dict[str, Any]) -> Held:
+        series = self._data, arguments["obs"], arguments["hist"]
+        return cast(Held, late("methods.calls").downscale(method, *series, keywords(arguments)))
+
+    @_documented
+    def cdft(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        group: Group = "month",
+        window: int | None = None,
+        year_window: int | None = 30,
+        year_step: int = 10,
+        tails: Tails = "auto",
+        tail_length: int = 10,
+        tail_points: int = 10,
+        align: Literal["mean_std", "mean"] = "mean_std",
+        solver: Literal["exact", "grid"] = "exact",
+        grid_points: int = 1000,
+        grid_margin: float = 2,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Adjust by the CDF transform, D = Q_F(P_H(Q_O(p))), after aligning the model to obs.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> sim.tas.downscale.cdft(obs.tas, hist.tas, window=3).units
+        'degC'
+        """
+        return self._run("cdft", locals())
+
+    @_documented
+    def qm(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        group: Group = "month",
+        window: int | None = None,
+        tails: Tails = "simple",
+        tail_length: int = 10,
+        tail_points: int = 10,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Adjust by empirical quantile mapping, D = Q_O(P_H(x)).
+
+        {parameters}
+
+        Examples
+        --------
+        >>> sim.pr.downscale.qm(obs.pr, hist.pr).units
+        'mm/day'
+        """
+        return self._run("qm", locals())
+
+    @_documented
+    def qdm(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        group: Group = "month",
+        window: int | None = None,
+        year_window: int | None = 30,
+        year_step: int = 10,
+        tails: Tails = None,
+        tail_length: int = 10,
+        tail_points: int = 10,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Adjust by quantile delta mapping, which keeps the model's change in every quantile.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> list(sim.downscale.qdm(obs, hist))
+        ['tas', 'pr']
+        """
+        return self._run("qdm", locals())
+
+    @_documented
+    def dqm(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        group: Group = "month",
+        window: int | None = None,
+        year_window: int | None = 30,
+        year_step: int = 10,
+        tails: Tails = "simple",
+        tail_length: int = 10,
+        tail_points: int = 10,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Adjust by quantile mapping with the model's mean change taken out, then put back.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> sim.tas.downscale.dqm(obs.tas, hist.tas).dims
+        ('time', 'lat', 'lon')
+        """
+        return self._run("dqm", locals())
+
+    @_documented
+    def scale(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        group: Group = "month",
+        window: int | None = None,
+        variance: bool = False,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Correct the mean and, if asked, the variance.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> out = hist.tas.downscale.scale(obs.tas, hist.tas)
+        >>> bool(abs(out.mean() - obs.tas.mean()) < 1e-3)
+        True
+        """
+        return self._run("scale", locals())
+
+    @_documented
+    def cfm(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        group: Group = "month",
+        window: int | None = None,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Apply the model's change of the mean to obs. The result is on the time axis of obs.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> sim.tas.downscale.cfm(obs.tas, hist.tas).time.equals(obs.time)
+        True
+        """
+        return self._run("cfm", locals())
+
+    @_documented
+    def qp(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        group: Group = "month",
+        window: int | None = None,
+        simulations: int = 100,
+        wet_threshold: Quantity = "1 mm/day",
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Apply the model's change in dry days and in each quantile to obs, on its time axis.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> sim.pr.downscale.qp(obs.pr, hist.pr, simulations=5).time.equals(obs.time)
+        True
+        """
+        return self._run("qp", locals())
+
+    @_documented
+    def out_of_bounds(self, obs: Data, hist: Data, method: str = "cdft", **options: Any) -> Held:
+        """Mark the values that a quantile method cannot reach without a tail scheme.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> sim.tas.downscale.out_of_bounds(obs.tas, hist.tas, method='qm').dtype
+        dtype('bool')
+        """
+        calls = late("methods.calls")
+        return cast(Held, calls.out_of_bounds(method, self._data, obs, hist, options))
+
+    @_documented
+    def fit(
+        self, obs: Data, method: str = "qdm", quantiles: int | None = None, **options: Any
+    ) -> xr.Dataset:
+        """Train a quantile method or ``scale`` on this `hist`. The model is a plain Dataset.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> hist.tas.downscale.fit(obs.tas, quantiles=100).obs_quantiles.shape
+        (3, 4, 12, 100)
+        """
+        trained = late("methods.trained")
+        return cast(xr.Dataset, trained.fit(self._data, obs, method, quantiles, options))
+
+    @_documented
+    def apply(self, model: xr.Dataset) -> Held:
+        """Adjust with a trained model.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> model = hist.downscale.fit(obs)
+        >>> sim.downscale.apply(model).equals(sim.downscale.qdm(obs, hist))
+        True
+        """
+        return cast(Held, late("methods.trained").apply(self._data, model))
+
+    def regrid(self, like: Data, method: Regrid = "linear") -> Held:
+        """Interpolate to another grid or to stations.
+
+        Parameters
+        ----------
+        like
+            Anything with the latitudes and longitudes wanted.
+        method
+            Bilinear (on triangles, from stations), or the nearest cell.
+
+        Examples
+        --------
+        >>> coarse = sim.tas.isel(lat=[0, 2], lon=[0, 3])
+        >>> coarse.downscale.regrid(obs).shape == sim.tas.shape
+        True
+        """
+        return cast(Held, late("methods.regrid").regrid(self._data, like, method))

@@ -1,0 +1,3 @@
+"""Calendars, groups, units, variables, grids and chunks. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,100 @@
+"""The one way from labelled series to a kernel and back."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+
+from ..kernels.tiles import over_cells
+from .chunks import conform, plan_chunks
+from .series import Series
+
+_RESULT = "__result__"
+
+
+def threads() -> int:
+    """Count the threads for in-memory input: all cores, but one inside another pool's worker."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(1, int(asked) if asked.isdigit() else cores or 1)
+
+
+def _run(*arrays: NDArray[Any], ranks: list[int], **job: Any) -> NDArray[Any]:
+    flat = [
+        array if rank == 1 else array.reshape(*array.shape[: array.ndim - rank], -1)
+        for array, rank in zip(map(np.asarray, arrays), ranks, strict=True)
+    ]
+    return over_cells(arrays=flat, **job)
+
+
+def coords_on(dims: Iterable[Hashable], arrays: Iterable[xr.DataArray]) -> dict[Hashable, Any]:
+    """Collect the coordinates that lie on `dims`, without encoding; the first array wins."""
+    dims, coords = set(dims), {}
+    for array in arrays:
+        for name, coord in array.coords.variables.items():
+            fits = dims.issuperset(coord.dims) and (name not in dims or coord.dims == (name,))
+            if fits and name not in coords:
+                coords[name] = coord.copy(deep=False).load()
+                coords[name].encoding = {}
+                coords[name].attrs = {k: v for k, v in coord.attrs.items() if k != "bounds"}
+    return coords
+
+
+def per_cell(
+    kernel: Callable[..., None],
+    series: Sequence[Series],
+    constants: Sequence[Any],
+    dim: Hashable,
+    size: int,
+    dtype: DTypeLike = np.float64,
+) -> xr.DataArray:
+    """Call ``kernel(*values, *constants, out)`` on every cell; `out` has `size` values, on `dim`.
+
+    The series must be aligned already. The result is lazy if any of them is.
+    """
+    plan = plan_chunks(series, size * np.dtype(dtype).itemsize)
+    variables, cores = [], []
+    for number, each in enumerate(series):
+        private = {name: f"{name}__{number}" for name in each.core}  # lengths may differ
+        variable = conform(each, plan)
+        variables.append(xr.Variable([private.get(d, d) for d in variable.dims], variable.data))
+        cores.append(list(private.values()))
+    job = {
+        "kernel": kernel,
+        "ranks": [len(core) for core in cores],
+        "conversions": [each.conversion for each in series],
+        "constants": tuple(constants),
+        "size": size,
+        "dtype": np.dtype(dtype),
+        "threads": threads() if plan is None else 1,
+    }
+    result = xr.apply_ufunc(
+        _run,
+        *variables,
+        kwargs=job,
+        input_core_dims=cores,
+        output_core_dims=[[_RESULT]],
+        dask="parallelized",
+        output_dtypes=[np.dtype(dtype)],
+        dask_gufunc_kwargs={"output_sizes": {_RESULT: size}},
+    )
+    cells = result.dims[:-1]
+    arrays = [each.data.drop_vars(each.core, errors="ignore") for each in series]
+    coords = {k: v for k, v in coords_on(cells, arrays).items() if k != dim}
+    return xr.DataArray(result.data, dims=(*cells, dim), coords=coords)
+
+
+def unflatten(array: xr.DataArray, dim: Hashable, sizes: dict[Hashable, int]) -> xr.DataArray:
+    """Split the last dimension, `dim`, into several."""
+    array = array.transpose(..., dim)
+    data = array.data.reshape(*array.shape[:-1], *sizes.values())
+    coords = {name: coord for name, coord in array.coords.items() if name not in (dim, *sizes)}
+    return xr.DataArray(data, dims=(*array.dims[:-1], *sizes), coords=coords)

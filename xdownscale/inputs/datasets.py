@@ -1,0 +1,99 @@
+"""Run what is written for one variable on every variable that Datasets share."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import xarray as xr
+
+from .calendars import time_dim
+from .grids import USUAL_NAMES
+from .messages import InputError, listed, warn
+
+Data = xr.DataArray | xr.Dataset
+
+
+def tidy(dataset: xr.Dataset) -> xr.Dataset:
+    """Drop bounds variables, and make coordinates of what places the cells."""
+    bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
+    bounds |= {variable.encoding.get("bounds") for variable in dataset.variables.values()}
+    dataset = dataset.drop_vars(
+        [n for n in dataset.variables if n in bounds or str(n).endswith(("_bnds", "_bounds"))]
+    )
+    usual, time = {name for names in USUAL_NAMES.values() for name in names}, time_dim(dataset)
+    return dataset.set_coords(
+        name
+        for name, variable in dataset.data_vars.items()
+        if time not in variable.dims
+        and (
+            str(name).lower() in usual
+            or variable.attrs.get("standard_name") in USUAL_NAMES
+            or "grid_mapping_name" in variable.attrs
+        )
+    )
+
+
+def as_dataset(data: Any, name: str) -> xr.Dataset:
+    """Read a Dataset, or a named DataArray, as a tidy Dataset."""
+    if isinstance(data, xr.DataArray) and data.name is not None:
+        return data.to_dataset()
+    if not isinstance(data, xr.Dataset):
+        raise InputError(
+            f"{name} must be an xarray.Dataset or a named DataArray; got "
+            + (
+                "one without a name."
+                if isinstance(data, xr.DataArray)
+                else f"{type(data).__name__}."
+            )
+        )
+    return tidy(data)
+
+
+def pick(data: Any, variable: Hashable, name: str) -> Any:
+    """Take a variable from a Dataset, which may also hold just one; pass anything else on."""
+    if not isinstance(data, xr.Dataset):
+        return data
+    data = tidy(data)
+    if variable not in data.data_vars and (variable is not None or len(data.data_vars) != 1):
+        raise InputError(f"{name} has no variable {variable!r}; it has {listed(data.data_vars)}.")
+    return data[variable] if variable in data.data_vars else next(iter(data.data_vars.values()))
+
+
+def shared_variables(
+    inputs: Mapping[str, Any], timed: bool = True
+) -> dict[Hashable, list[xr.DataArray]]:
+    """Return each numeric series that all inputs hold, and say which variables are left out."""
+    datasets = {name: as_dataset(data, name) for name, data in inputs.items()}
+    shared, reasons = {}, []
+    for variable in dict.fromkeys(v for dataset in datasets.values() for v in dataset.data_vars):
+        lacking = [name for name, dataset in datasets.items() if variable not in dataset.data_vars]
+        arrays = [] if lacking else [dataset[variable] for dataset in datasets.values()]
+        if lacking:
+            reasons.append(f"{variable!r} (not in {' or '.join(lacking)})")
+        elif any(
+            array.dtype.kind not in "fiu"
+            or (timed and "time" not in array.dims and time_dim(array) is None)
+            for array in arrays
+        ):
+            reasons.append(f"{variable!r} (not a series of numbers)")
+        else:
+            shared[variable] = arrays
+    if not shared:
+        held = "; ".join(
+            f"{name} has {listed(ds.data_vars) or 'none'}" for name, ds in datasets.items()
+        )
+        raise InputError(f"The inputs share no variable to work on: {held}. Rename them to match.")
+    if reasons:
+        warn(f"Variables left out: {', '.join(reasons)}.")
+    return shared
+
+
+@contextmanager
+def about(variable: Hashable) -> Iterator[None]:
+    """Name the variable in any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{variable}: {error}") from None

@@ -1,0 +1,50 @@
+"""Errors and warnings for the user."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+import os
+import warnings
+from collections.abc import Collection, Iterable
+from typing import Any
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class InputError(ValueError):
+    """Input that xdownscale cannot use. The message names the argument, the cause and the cure."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def listed(items: Iterable[Any], most: int = 8) -> str:
+    """Quote the first few items."""
+    words = [repr(str(item)) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def one_of(name: str, value: Any, allowed: Collection[Any]) -> None:
+    """Refuse a value that is not among those allowed."""
+    if not isinstance(value, str | None) or value not in allowed:
+        raise InputError(
+            f"{name}={value!r} is unknown. Use one of {', '.join(map(repr, allowed))}."
+        )
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """Return a whole number of at least `least`, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+    return int(value)
+
+
+def names(value: Any) -> tuple[str, ...]:
+    """Read None, one name or several as a tuple."""
+    return () if value is None else (value,) if isinstance(value, str) else tuple(value)

@@ -1,0 +1,170 @@
+"""Sparse interpolation weights: each target's corners among the source cells."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grids import SAME_PLACE, Floats, Grid, wrap
+
+Ints = NDArray[np.int64]
+_LONE_CELL = 2.5  # degrees: the size given to a source that is too small to show its own
+
+
+class Weights(NamedTuple):
+    """Flat source indices and their weights, per target. A target out of reach has no weight."""
+
+    corners: Ints
+    weights: Floats
+
+
+def _bilinear(row: Floats, column: Floats, table: Ints) -> Weights:
+    """Weigh the corners of fractional places in a table of source indices; NaN is out of reach."""
+    inside = np.isfinite(row + column)
+    sides = []
+    for place, size in zip((row, column), table.shape, strict=True):
+        place = np.clip(np.where(inside, place, 0), 0, size - 1)
+        place = np.where(abs(place - np.rint(place)) < 1e-11, np.rint(place), place)
+        low = place.astype(np.int64)
+        sides.append([(low, 1 - (place - low)), (np.minimum(low + 1, size - 1), place - low)])
+    pairs = [(table[j, i], wj * wi * inside) for j, wj in sides[0] for i, wi in sides[1]]
+    return Weights(*(np.stack(parts, axis=1) for parts in zip(*pairs, strict=True)))
+
+
+def _along(axis: Floats, targets: Floats, lone: float) -> Floats:
+    """Place targets on an ascending axis, reaching one cell beyond each end."""
+    first, last = (axis[1] - axis[0], axis[-1] - axis[-2]) if axis.size > 1 else (lone, lone)
+    near = (targets >= axis[0] - first - SAME_PLACE) & (targets <= axis[-1] + last + SAME_PLACE)
+    return np.where(near, np.interp(targets, axis, np.arange(axis.size)), np.nan)
+
+
+def _regular(grid: Grid, lat: Floats, lon: Floats) -> Weights:
+    ys, rows = np.unique(grid.lat.values.astype(float), return_index=True)
+    xs, columns = np.unique(grid.lon.values.astype(float) % 360, return_index=True)
+    gaps = np.diff(xs, append=xs[0] + 360)
+    if xs.size > 2 and gaps.max() < 1.5 * np.median(gaps):  # round the globe: close the seam
+        xs, columns = np.append(xs, xs[0] + 360), np.append(columns, columns[0])
+    else:
+        start = (gaps.argmax() + 1) % xs.size
+        xs, columns = np.append(xs[start:], xs[:start] + 360), np.roll(columns, -start)
+    centre = (xs[0] + xs[-1]) / 2
+    lone = max([np.diff(axis).max() for axis in (ys, xs) if axis.size > 1], default=_LONE_CELL)
+    table = rows[:, None] * grid.lon.size + columns
+    return _bilinear(_along(ys, lat, lone), _along(xs, centre + wrap(lon - centre), lone), table)
+
+
+def _xyz(lat: Floats, lon: Floats) -> Floats:
+    y, x = np.radians(lat), np.radians(lon)
+    return np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)
+
+
+def _nearest(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> tuple[Ints, NDArray[np.bool_]]:
+    """Find each target's nearest source point, and whether it is within that point's spacing."""
+    from scipy.spatial import KDTree
+
+    known = np.flatnonzero(np.isfinite(ys + xs))
+    tree = KDTree(_xyz(ys.ravel()[known], xs.ravel()[known]))
+    distance, nearest = tree.query(_xyz(np.nan_to_num(lat), np.nan_to_num(lon)))
+    spacing = tree.query(tree.data[nearest], k=2)[0][:, 1]
+    spacing = np.where(np.isfinite(spacing), spacing, np.radians(_LONE_CELL))
+    return known[nearest], (distance <= spacing * (1 + 1e-6) + 1e-9) & np.isfinite(lat + lon)
+
+
+def _offsets(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> NDArray[np.complex128]:
+    """Place points relative to targets: in degrees or, near a pole, on the polar plane."""
+    side = np.sign(lat)
+    polar = [(90 - side * y) * np.exp(1j * np.radians(x)) for y, x in ((ys, xs), (lat, lon))]
+    return np.where(abs(lat) > 80, polar[0] - polar[1], wrap(xs - lon) + 1j * (ys - lat))
+
+
+def _curvilinear(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> Weights:
+    """Invert the bilinear map by Newton's method, from the nearest cell."""
+    table, points = np.arange(ys.size).reshape(ys.shape), _xyz(ys, xs)
+    nearest, close = _nearest(ys, xs, lat, lon)
+    place = [index.astype(float) for index in np.unravel_index(nearest, ys.shape)]
+    for axis in (0, 1):  # a grid that goes round the globe gets a cell across its seam
+        first, second, last = (points.take(k, axis) for k in (0, 1, -1))
+        seam, cell = (np.nanmedian(np.linalg.norm(first - p, axis=-1)) for p in (last, second))
+        if ys.shape[axis] > 3 and 0.5 * cell < seam < 1.5 * cell:
+            table = table.take(np.arange(-1, table.shape[axis] + 1), axis, mode="wrap")
+            place[axis] += 1
+    row, column = place
+    with np.errstate(all="ignore"):
+        for _ in range(20):
+            j = np.clip(np.nan_to_num(row), 0, table.shape[0] - 2).astype(np.int64)
+            i = np.clip(np.nan_to_num(column), 0, table.shape[1] - 2).astype(np.int64)
+            cells = (table[j + dj, i + di] for dj in (0, 1) for di in (0, 1))
+            a, b, c, d = (_offsets(ys.flat[k], xs.flat[k], lat, lon) for k in cells)
+            v, u, twist = row - j, column - i, a - b - c + d
+            across, down = b - a + v * twist, c - a + u * twist
+            miss, area = a + u * across + v * (c - a), (across.conj() * down).imag
+            du, dv = (miss.conj() * down).imag / area, (across.conj() * miss).imag / area
+            row, column = row - dv, column - du
+            if not (abs(du) + abs(dv) > 1e-12).any():
+                break
+        solved = (abs(du) + abs(dv) < 1e-6) & (abs(row - place[0]) + abs(column - place[1]) < 8)
+    reach = 1 + 1e-6
+    within = [
+        (x >= -reach) & (x <= n - 1 + reach)
+        for x, n in zip((row, column), table.shape, strict=True)
+    ]
+    inside = np.where(solved, within[0] & within[1], close)
+    row, column = np.where(solved, row, place[0]), np.where(solved, column, place[1])
+    return _bilinear(np.where(inside, row, np.nan), column, table)
+
+
+def _scattered(ys: Floats, xs: Floats, lat: Floats, lon: Floats, method: str) -> Weights:
+    """Interpolate linearly on triangles; just outside them, take the nearest point."""
+    from scipy.spatial import Delaunay, QhullError
+
+    nearest, close = _nearest(ys, xs, lat, lon)
+    corners, weights = (
+        np.repeat(nearest[:, None], 3, axis=1),
+        close[:, None] * np.array([1.0, 0, 0]),
+    )
+    known = np.flatnonzero(np.isfinite(ys + xs))
+    ys, xs = ys.ravel()[known], xs.ravel()[known]
+    centre = np.degrees(np.angle(np.exp(1j * np.radians(xs)).mean()))
+    xs, squeeze = wrap(xs - centre), np.cos(np.radians(ys)).mean()
+    if np.ptp(xs) > 330:  # round the globe
+        known, ys, xs = np.tile(known, 3), np.tile(ys, 3), np.concatenate([xs - 360, xs, xs + 360])
+    try:
+        mesh = Delaunay(np.column_stack([xs * squeeze, ys]))
+    except QhullError:  # too few points, or all in a line
+        return Weights(corners, weights)
+    targets = np.column_stack([wrap(lon - centre) * squeeze, lat])
+    triangle = mesh.find_simplex(targets)
+    inside = triangle >= 0
+    if method == "nearest":
+        weights[inside, 0] = 1
+        return Weights(corners, weights)
+    maps = mesh.transform[triangle[inside]]
+    two = np.einsum("nij,nj->ni", maps[:, :2], targets[inside] - maps[:, 2])
+    three = np.column_stack([two, 1 - two.sum(axis=1)])
+    corners[inside] = known[mesh.simplices[triangle[inside]]]
+    weights[inside] = np.where(three < 1e-11, 0, three)
+    return Weights(corners, weights)
+
+
+_recent: dict[Any, Weights] = {}
+
+
+def find_weights(source: Grid, target: Grid, method: str) -> Weights:
+    """Weigh source cells for each target. The last result is kept for the next series."""
+    (ys, xs), (lat, lon) = source.points(), (part.ravel() for part in target.points())
+    digest = hashlib.sha256(b"".join(part.tobytes() for part in (ys, xs, lat, lon))).digest()
+    key = digest, ys.shape, source.regular, method
+    found = _recent.get(key)
+    if found is None:
+        if source.regular:
+            found = _regular(source, lat, lon)
+        elif ys.ndim == 2 and min(ys.shape) > 1:
+            found = _curvilinear(ys, xs, lat, lon)
+        else:
+            found = _scattered(ys, xs, lat, lon, method)
+        _recent.clear()
+        _recent[key] = found
+    return found

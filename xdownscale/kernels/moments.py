@@ -1,0 +1,125 @@
+"""Methods that need only each group's count, mean and standard deviation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compile import Floats, Ints, gufunc, helper
+from .options import HIGH, LOW, STRETCH, TRACE
+from .samples import mean_ratio, settle, spread_ratio
+
+MOMENTS = ("count", "mean", "std")
+
+
+@helper
+def _count_and_mean(x: Floats, labels: Ints, count: Floats, mean: Floats) -> None:
+    for g in range(count.size):
+        count[g] = mean[g] = 0.0
+    for t in range(x.size):
+        if x[t] == x[t]:
+            count[labels[t]] += 1
+            mean[labels[t]] += x[t]
+    for g in range(count.size):
+        mean[g] /= count[g]
+
+
+@gufunc("f8[:] i8[:] f8[:]")
+def moments(x: Floats, labels: Ints, out: Floats) -> None:
+    """Write the counts of all groups, then their means, then their standard deviations."""
+    n = out.size // 3
+    count, mean, std = out[:n], out[n : 2 * n], out[2 * n :]
+    _count_and_mean(x, labels, count, mean)
+    for g in range(n):
+        std[g] = 0.0
+    for t in range(x.size):
+        if x[t] == x[t]:
+            std[labels[t]] += (x[t] - mean[labels[t]]) ** 2
+    for g in range(n):
+        std[g] = np.sqrt(std[g] / count[g])
+
+
+@helper
+def _of_window(table: Floats, group: int, window: int) -> tuple[float, float]:
+    """Combine the moments of a window's groups into its mean and standard deviation."""
+    n, count, total, squares = table.size // 3, 0.0, 0.0, 0.0
+    for k in range(group - window // 2, group + window // 2 + 1):
+        if table[k % n] > 0:
+            count += table[k % n]
+            total += table[k % n] * table[n + k % n]
+    mean = total / count
+    for k in range(group - window // 2, group + window // 2 + 1):
+        if table[k % n] > 0:
+            squares += table[k % n] * (table[2 * n + k % n] ** 2 + (table[n + k % n] - mean) ** 2)
+    return mean, np.sqrt(squares / count)
+
+
+@gufunc("f8[:] f8[:] f8[:] f8[:] i8[:] i8 f8[:] f8[:]")
+def rescale(
+    to: Floats,
+    source: Floats,
+    own: Floats,
+    x: Floats,
+    labels: Ints,
+    window: int,
+    options: Floats,
+    out: Floats,
+) -> None:
+    """Write x + mean(to) - mean(source), or x · mean(to) / mean(source), from their moments.
+
+    With STRETCH, x is first stretched about its `own` mean by std(to) / std(source).
+    """
+    factor, shift = np.empty(to.size // 3), np.empty(to.size // 3)
+    for g in range(factor.size):
+        (mean_to, std_to), (mean, std) = _of_window(to, g, window), _of_window(source, g, window)
+        factor[g], shift[g] = 1.0, mean_to - mean
+        if options[TRACE] >= 0 and shift[g] == shift[g]:
+            factor[g], shift[g] = mean_ratio(mean_to, mean, options[TRACE]), 0.0
+        elif options[STRETCH]:
+            factor[g] = spread_ratio(std_to, std)
+            shift[g] += (1 - factor[g]) * _of_window(own, g, window)[0]
+    for t in range(x.size):
+        value = x[t] * factor[labels[t]] + shift[labels[t]]
+        out[t] = settle(value, options[TRACE], options[LOW], options[HIGH])
+
+
+@gufunc("f8[:] f8[:] f8[:] f8[:] i8[:] i8[:] i8 f8[:] f8[:]")
+def match_means(
+    obs: Floats,
+    hist: Floats,
+    sim: Floats,
+    x: Floats,
+    sim_labels: Ints,
+    labels: Ints,
+    runs: int,
+    options: Floats,
+    out: Floats,
+) -> None:
+    """Give each group of `x` the mean: mean O + mean F - mean H, or mean O · mean F / mean H.
+
+    `obs` and `hist` are moments. A label is run · groups + group, for `runs` runs of years.
+    Zeroing and bounds move the mean again, so the step repeats until it holds.
+    """
+    n, trace = obs.size // 3, options[TRACE]
+    count, wanted, mean = np.empty(n * runs), np.empty(n * runs), np.empty(n * runs)
+    _count_and_mean(sim, sim_labels, count, wanted)
+    for k in range(wanted.size):
+        mean_o, mean_h = obs[n + k % n], hist[n + k % n]
+        shifted = mean_o + wanted[k] - mean_h
+        additive = trace < 0 or shifted != shifted
+        wanted[k] = shifted if additive else mean_o * mean_ratio(wanted[k], mean_h, trace)
+    for t in range(x.size):
+        out[t] = x[t]
+    for _ in range(50):
+        _count_and_mean(out, labels, count, mean)
+        moved = False
+        for t in range(out.size):
+            goal, now = wanted[labels[t]], mean[labels[t]]
+            if abs(goal - now) > 1e-12 * (1e-6 * (trace < 0) + abs(goal)) and (
+                trace < 0 or now > 0
+            ):
+                value = out[t] + (goal - now) if trace < 0 else out[t] * (goal / now)
+                value = settle(value, trace, options[LOW], options[HIGH])
+                moved |= abs(value - out[t]) > 0
+                out[t] = value
+        if not moved:
+            break

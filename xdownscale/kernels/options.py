@@ -1,0 +1,33 @@
+"""The places of the options in the one float array that method kernels take."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compile import Floats
+
+(
+    TRACE,  # -inf for an additive variable
+    LOW,
+    HIGH,
+    SEED,
+    TAILS,
+    TAIL_LENGTH,
+    TAIL_POINTS,
+    STRETCH,
+    GRID_POINTS,
+    GRID_MARGIN,
+    MASK,
+    WET,
+    SIMULATIONS,
+) = range(13)
+
+NO_TAILS, SIMPLE, LIMITED, OBSERVED = range(4)
+TAIL_SCHEMES = {None: NO_TAILS, "simple": SIMPLE, "limited": LIMITED, "observed": OBSERVED}
+
+
+def pack(values: dict[int, float]) -> Floats:
+    """Lay options out by their places; the rest are 0."""
+    options = np.zeros(SIMULATIONS + 1)
+    options[list(values)] = list(values.values())
+    return options

@@ -1,0 +1,176 @@
+"""Sort each series once, then deal the sorted values out to windows.
+
+A series is laid out in pools. A pool holds the days of several neighbouring groups, group
+after group, so that a window is a range of its slots: a sorted window is a filter of the sorted
+pool. The sort is a bitonic network on vectors, which has no branch that depends on the data.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .compile import Floats, Ints, gufunc, helper
+from .vector import KEY_LANES, LANES, at, keep_eight, lane_merge, network
+
+_BUTTERFLY = [(i, i + step) for step in (4, 2, 1) for i in range(8) if not i & step]
+_ODD_EVEN = [
+    *[(0, 1), (2, 3), (4, 5), (6, 7), (0, 2), (1, 3), (4, 6), (5, 7), (1, 2), (5, 6)],
+    *[(0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6)],
+]
+_order_two = network(2, [(0, 1)])
+_merge_eight = network(8, _BUTTERFLY)
+_sort_eight = network(8, _ODD_EVEN)
+_merge_2, _merge_4, _merge_8, _merge_16 = (lane_merge(width) for width in (2, 4, 8, 16))
+
+_LAST = 2**31 - 1  # the key of a missing value
+_LEAST = KEY_LANES * 8
+
+
+def padded(size: int) -> int:
+    """Return the size of the network that sorts `size` values."""
+    return max(_LEAST, 1 << (size - 1).bit_length())
+
+
+def aligned(size: int) -> Ints:
+    """Allocate keys that start on a cache line."""
+    spare = np.empty(size + KEY_LANES, np.int32)
+    start = -spare.ctypes.data % 64 // 4
+    return spare[start : start + size]
+
+
+@helper
+def _network(keys: Ints, rows: int) -> None:
+    """Sort a table of 16 columns, so that it reads in order down one column after another."""
+    row = 0
+    while row < rows:
+        _sort_eight(keys, row * KEY_LANES, 1)
+        row += 8
+    span = 16
+    while span <= rows * KEY_LANES:
+        block, row = span if span < rows else rows, 0
+        while row < rows:
+            first, mirror = row * KEY_LANES, (row ^ (block - 1)) - row
+            if span <= rows:
+                _order_two(keys, first, mirror)
+            elif span == 2 * rows:
+                _merge_2(keys, first, mirror)
+            elif span == 4 * rows:
+                _merge_4(keys, first, mirror)
+            elif span == 8 * rows:
+                _merge_8(keys, first, mirror)
+            else:
+                _merge_16(keys, first, mirror)
+            row += 1
+            row += row & (block >> 1)
+        block >>= span <= rows
+        while block > 1:
+            eight, row = block >= 8, 0
+            skip = block - (block >> (3 if eight else 1))
+            block -= skip
+            while row < rows:
+                if eight:
+                    _merge_eight(keys, row * KEY_LANES, block)
+                else:
+                    _order_two(keys, row * KEY_LANES, block)
+                row = ((row | skip) + 1) & ~skip
+        span *= 2
+
+
+@helper
+def _mend(values: Floats, slots: Ints, count: int) -> None:
+    """Shell-sort values that their keys left far out of order."""
+    gap = count
+    while gap > 1:
+        gap = gap * 4 // 9 + (gap < 3)
+        for i in range(gap, count):
+            value, slot, j = at(values, i), at(slots, i), i
+            while j >= gap and (
+                at(values, j - gap) > value
+                or (at(values, j - gap) == value and at(slots, j - gap) > slot)
+            ):
+                values[j], slots[j] = at(values, j - gap), at(slots, j - gap)
+                j -= gap
+            values[j], slots[j] = value, slot
+
+
+@helper
+def sort_pool(
+    series: Floats, days: Ints, keys: Ints, spare: Floats, values: Floats, slots: Ints
+) -> int:
+    """Stably sort the valid ``series[days]`` into `values`, with their `slots`; count them.
+
+    A 32-bit key holds a value's rough place in the range, above its slot. Values that share a
+    rough place are put in order as they are read out, so the sort is exact.
+    """
+    n, count, least, most = days.size, 0, np.inf, -np.inf
+    for i in range(n):
+        value = spare[i] = at(series, at(days, i))
+        count += value == value
+        least = value if value < least else least
+        most = value if value > most else most
+    if count == 0:
+        return 0
+    bits = 7
+    while 1 << bits < n:
+        bits += 1
+    # A range that starts near 0 may be rain, which crowds its lower end: its places are logarithmic.
+    crowded = abs(least) < 1e-3 * most
+    floor, shift = (2.0**-31, 25 + bits) if crowded else (1.0, 20 + bits)
+    scale, origin = 0.999 / (most - least + 1e-300), np.float64(floor).view(np.int64)
+    for i in range(n):
+        place = (np.float64((spare[i] - least) * scale + floor).view(np.int64) - origin) >> shift
+        keys[i] = ((place << bits) | i) - 2**31 if spare[i] == spare[i] else _LAST
+    for i in range(np.uint64(n), np.uint64(1 << bits)):
+        keys[i] = _LAST
+    _network(keys, 1 << (bits - 4))
+    mask, budget, highest, place = (1 << bits) - 1, 8 * count, -np.inf, 0
+    for i in range(count):
+        slot = at(keys, place) & mask
+        place += KEY_LANES
+        if place > mask:
+            place -= mask
+        value, j = at(spare, slot), i
+        if value < highest:
+            budget -= 1
+            while j > 0 and at(values, j - 1) > value and budget > 0:
+                values[j], slots[j] = at(values, j - 1), at(slots, j - 1)
+                j -= 1
+                budget -= 1
+        else:
+            highest = value
+        values[np.uint64(j)], slots[np.uint64(j)] = value, slot
+    if budget <= 0:
+        _mend(values, slots, count)
+    return count
+
+
+@gufunc("f8[:] i4[:] i8[:] i4[:] f8[:] f8[:] i4[:] i8[:]", writes=3)
+def sort_pools(
+    series: Floats,
+    days: Ints,
+    starts: Ints,
+    keys: Ints,
+    spare: Floats,
+    values: Floats,
+    slots: Ints,
+    counts: Ints,
+) -> None:
+    """Sort every pool ``series[days[starts[p] : starts[p + 1]]]``."""
+    for pool in range(counts.size):
+        a, b = starts[pool], starts[pool + 1]
+        counts[pool] = sort_pool(series, days[a:b], keys, spare, values[a:b], slots[a:b])
+
+
+@helper
+def keep(tags: Ints, source: Floats | Ints, first: int, stop: int, target: Floats | Ints) -> int:
+    """Copy, in order, the `source` whose tag is in [first, stop); count them.
+
+    `target` needs eight spare places.
+    """
+    count, whole = 0, tags.size // LANES
+    for i in range(whole):
+        count += keep_eight(tags, source, i * LANES, first, stop, target, count)
+    for i in range(whole * LANES, tags.size):
+        target[count] = source[i]
+        count += (first <= tags[i]) & (tags[i] < stop)
+    return count

@@ -1,0 +1,127 @@
+"""Run a kernel over cells, a few at a time, so that it always sees contiguous float64 series."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .compile import Floats, Ints, entry
+from .vector import prefetch
+
+_CELLS = 16  # of float32, one cache line of an array stored time first
+_TILE_VALUES = 2**21
+_local = threading.local()
+
+
+def scratch(
+    name: str, shape: tuple[int, ...], dtype: DTypeLike, make: Callable[[int], Any] | None = None
+) -> NDArray[Any]:
+    """Return this thread's buffer `name`, which lasts from one tile to the next."""
+    size, held = math.prod(shape), _local.buffers
+    if name not in held or held[name].size < size:
+        held[name] = make(size) if make else np.empty(size, dtype)
+    return held[name][:size].reshape(shape)  # type: ignore[no-any-return]
+
+
+@entry
+def _load(source: NDArray[Any], rows: Ints, scale: float, offset: float, tile: Floats) -> None:
+    """Copy rows in blocks that fit the cache, converting units; infinities become NaN."""
+    for start in range(0, tile.shape[1], 8):
+        stop = min(start + 8, tile.shape[1])
+        for t in range(start + 32, stop + 32):
+            prefetch(source, rows[0], t)
+            prefetch(source, rows[-1], t)
+        for i in range(rows.size):
+            row = np.uint64(rows[i])
+            for t in range(np.uint64(start), np.uint64(stop)):
+                value = source[row, t] * scale + offset
+                tile[i, t] = value if abs(value) < 1e300 else np.nan
+
+
+def _rows(array: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """View an array as (row, time), whatever its order in memory; give each cell's row."""
+    if array.dtype not in (np.float32, np.float64):
+        array = array.astype(np.float64)
+    order = sorted(range(array.ndim - 1), key=lambda axis: -abs(array.strides[axis]))
+    moved = array.transpose(*order, -1)
+    count = math.prod(moved.shape[:-1])
+    rows = np.arange(count).reshape(moved.shape[:-1]).transpose(np.argsort(order).tolist())
+    table = moved.reshape(count, moved.shape[-1]).view()
+    table.flags.writeable = False
+    return table, rows
+
+
+def over_cells(
+    kernel: Callable[..., None],
+    arrays: Sequence[NDArray[Any]],
+    conversions: Sequence[tuple[float, float]],
+    constants: Sequence[Any],
+    size: int,
+    dtype: DTypeLike,
+    threads: int = 1,
+) -> NDArray[Any]:
+    """Call ``kernel(*series, *constants, out)`` on all cells of arrays shaped (..., time).
+
+    A tile is shaped (cell, member, time). Members are the axes that the first array lacks; an
+    array that does not vary along them is passed with one member.
+    """
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    result = np.empty((math.prod(shape), size), dtype)
+    if not result.size:
+        return result.reshape(*shape, size)
+    first = (1,) * (len(shape) + 1 - arrays[0].ndim) + arrays[0].shape[:-1]
+    axes = sorted(range(len(shape)), key=lambda axis: first[axis] == 1)
+    cells = math.prod(first)
+
+    def by_cell(rows: Ints) -> Ints:
+        rows = np.broadcast_to(rows, shape).transpose(axes).reshape(cells, -1)
+        return rows[:, :1] if (rows == rows[:, :1]).all() else rows
+
+    sources = [(table, by_cell(rows)) for table, rows in map(_rows, arrays)]
+    places = by_cell(np.arange(len(result)).reshape(shape))
+    room = max(1, _TILE_VALUES // max(size, *(array.shape[-1] for array in arrays)))
+    down = min(_CELLS, room, -(-cells // threads))
+    across = max(1, min(2 * _CELLS, room) // down)
+    tiles = [
+        (slice(i, i + down), slice(j, j + across))
+        for i in range(0, cells, down)
+        for j in range(0, places.shape[1], across)
+    ]
+    waiting = iter(tiles)
+
+    def work() -> None:
+        _local.buffers = {}
+        try:
+            for some, members in waiting:
+                series = []
+                for k, (table, rows) in enumerate(sources):
+                    chosen = rows[some, members] if rows.shape[1] > 1 else rows[some]
+                    tile = scratch(f"tile{k}", (chosen.size, table.shape[1]), np.float64)
+                    _load(table, chosen.flatten(), *conversions[k], tile)
+                    series.append(tile.reshape(*chosen.shape, -1))
+                out = scratch("out", (*places[some, members].shape, size), np.float64)
+                kernel(*series, *constants, out)
+                for place, row in zip(
+                    places[some, members].flat, out.reshape(-1, size), strict=True
+                ):
+                    result[place] = row == 1 if result.dtype == bool else row
+        finally:
+            del _local.buffers
+
+    threads = min(threads, len(tiles))
+    if threads == 1:
+        work()
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                for job in [pool.submit(work) for _ in range(threads)]:
+                    job.result()
+            finally:
+                tiles.clear()  # an interrupt stops the other threads after their tile
+    return result.reshape(*shape, size)

@@ -1,0 +1,174 @@
+"""Vector steps of the hot loops. LLVM maps them to whatever vectors the processor has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 8  # of the vectors that hold values
+KEY_LANES = 16  # of the vectors that hold sort keys
+_INDEX = ir.IntType(32)
+
+
+def _address(
+    context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int = LANES
+) -> Any:
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
+    return builder.bitcast(first, vector.as_pointer())
+
+
+def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
+    declared = builder.module.globals.get(name) or ir.Function(
+        builder.module, ir.FunctionType(returns, [value.type for value in arguments]), name
+    )
+    return builder.call(declared, arguments)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, choice: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_INDEX, len(choice))(choice))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    kind = ir.VectorType(value.type, LANES)
+    first = builder.insert_element(kind(None), value, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _count(builder: Any, flags: Any) -> Any:
+    bits = builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
+    return builder.ctpop(bits)
+
+
+def _order(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    less = builder.icmp_signed("<", a, b)
+    return builder.select(less, a, b), builder.select(less, b, a)
+
+
+def _on_rows(rows: int, change: Callable[[Any, list[Any]], list[Any]]) -> Any:
+    """Make ``run(keys, first, stride)``, which changes `rows` vectors of keys in registers."""
+
+    @intrinsic
+    def run(_: Any, keys: Any, first: Any, stride: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+            data, start, step = given
+            top = _address(context, builder, keys, data, start, KEY_LANES)
+            places = [builder.gep(top, [builder.mul(step, step.type(r))]) for r in range(rows)]
+            held = change(builder, [builder.load(place, align=4) for place in places])
+            for place, vector in zip(places, held, strict=True):
+                builder.store(vector, place, align=4)
+
+        return types.void(keys, types.intp, types.intp), generate
+
+    return run
+
+
+def network(rows: int, pairs: list[tuple[int, int]]) -> Any:
+    """Make a step that orders `pairs` of rows, lane by lane. Its stride counts rows."""
+
+    def change(builder: Any, held: list[Any]) -> list[Any]:
+        for low, high in pairs:
+            held[low], held[high] = _order(builder, held[low], held[high])
+        return held
+
+    return _on_rows(rows, change)
+
+
+def lane_merge(width: int) -> Any:
+    """Make the step for the cross-lane stages of a bitonic merge over `width` lanes.
+
+    Its two rows mirror each other, in a table that is sorted down its columns.
+    """
+    lanes = range(KEY_LANES)
+
+    def exchange(builder: Any, own: Any, other: Any, flip: int, upper: int) -> Any:
+        low, high = _order(builder, own, _shuffle(builder, other, other, [i ^ flip for i in lanes]))
+        return _shuffle(builder, low, high, [i + KEY_LANES * bool(i & upper) for i in lanes])
+
+    def change(builder: Any, held: list[Any]) -> list[Any]:
+        held = [exchange(builder, a, b, width - 1, width // 2) for a, b in (held, held[::-1])]
+        for step in (4, 2, 1):
+            if step < width // 2:
+                held = [exchange(builder, row, row, step, step) for row in held]
+        return held
+
+    return _on_rows(2, change)
+
+
+@intrinsic
+def count_below(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Count the entries of ``array[index : index + 8]`` that are below `value`."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        held = builder.load(_address(context, builder, array, *given[:2]), align=8)
+        return _count(builder, builder.fcmp_ordered("<", held, _spread(builder, given[2])))
+
+    return types.intp(array, types.intp, types.float64), generate
+
+
+@intrinsic
+def keep_eight(
+    _: Any, tags: Any, source: Any, index: Any, first: Any, stop: Any, target: Any, at: Any
+) -> Any:
+    """Append to ``target[at:]`` those of eight values whose tag is in [first, stop); count them.
+
+    All eight places from `at` on may be written to.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        tag_data, source_data, start, low, high, target_data, end = given
+        marks = builder.load(_address(context, builder, tags, tag_data, start), align=4)
+        values = builder.load(_address(context, builder, source, source_data, start), align=4)
+        offset = builder.sub(marks, _spread(builder, low))
+        flags = builder.icmp_unsigned("<", offset, _spread(builder, builder.sub(high, low)))
+        place = _address(context, builder, target, target_data, end)
+        if "+avx512vl" in context.codegen().magic_tuple()[2]:
+            kind = "v8i32" if source.dtype == types.int32 else "v8f64"
+            name = f"llvm.x86.avx512.mask.compress.{kind}"
+            packed = _call(builder, name, values.type, [values, values.type(None), flags])
+            builder.store(packed, place, align=4)
+        else:
+            place = builder.bitcast(place, values.type.element.as_pointer())
+            for lane in map(_INDEX, range(LANES)):
+                builder.store(builder.extract_element(values, lane), place)
+                kept = builder.zext(builder.extract_element(flags, lane), ir.IntType(64))
+                place = builder.gep(place, [kept])
+        return _count(builder, flags)
+
+    word = types.int32
+    return types.intp(tags, source, types.intp, word, word, target, types.intp), generate
+
+
+@intrinsic
+def at(_: Any, array: Any, index: Any) -> Any:
+    """Read ``array[index]`` of a contiguous array, without the test for a negative index.
+
+    The read is atomic only to keep its loop scalar: vector gathers are slower, to run and to build.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        data = context.make_array(array)(context, builder, given[0]).data
+        return builder.load_atomic(
+            builder.gep(data, [given[1]]), "monotonic", array.dtype.bitwidth // 8
+        )
+
+    return array.dtype(array, types.intp), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Start fetching ``array[row, column]``, which need not exist."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        held = context.make_array(array)(context, builder, given[0])
+        place = builder.bitcast(held.data, ir.IntType(8).as_pointer())
+        for axis in (0, 1):
+            stride = builder.extract_value(held.strides, axis)
+            place = builder.gep(place, [builder.mul(stride, given[axis + 1])])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, *map(_INDEX, (0, 3, 1))])
+
+    return types.void(array, types.intp, types.intp), generate

@@ -1,0 +1,71 @@
+"""Put names, coordinates and CF attributes back on a result."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from .._version import VERSION
+from ..inputs.cells import coords_on
+from ..inputs.measures import Measure
+from ..inputs.units import conversion
+from ..inputs.variables import RAIN
+from .job import Job
+
+#: Attributes that stay true of an adjusted series. Ranges and packing do not.
+KEPT = ("standard_name", "long_name", "cell_methods")
+_RAIN_NAMES = {
+    "kg m-2 s-1": "precipitation_flux",
+    "kg m-2": "precipitation_amount",
+    "mm/day": "lwe_precipitation_rate",
+    "mm": "lwe_thickness_of_precipitation_amount",
+}
+
+
+def history(earlier: Mapping[Any, Any], call: str, options: Mapping[str, Any]) -> str:
+    """Add a call to the history. It has no date, so that equal calls give equal results."""
+    words = "".join(f", {name}={value!r}" for name, value in sorted(options.items()))
+    line = f"xdownscale {VERSION}: {call}{words})"
+    return f"{earlier['history']}\n{line}" if earlier.get("history") else line
+
+
+def described(measure: Measure, *sources: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the attributes of a series in the common units; the first source wins."""
+    attrs = {key: source[key] for source in sources[::-1] for key in KEPT if key in source}
+    if measure.units is not None:
+        attrs["units"] = measure.units
+        if measure.preset is RAIN and attrs.get("standard_name") in _RAIN_NAMES.values():
+            fitting = (
+                name for units, name in _RAIN_NAMES.items() if conversion(measure.units, units)
+            )
+            attrs["standard_name"] = next(fitting, attrs["standard_name"])
+    return attrs
+
+
+def _order(result: xr.DataArray, sim: xr.DataArray, job: Job) -> list[Hashable]:
+    """Follow the order of sim; other dimensions come after, in the order that they have."""
+    known = [job.time_dim if dim == job.sim.series.time.dim else dim for dim in sim.dims]
+    extra = [*job.obs.series.cell_dims, *job.hist.series.cell_dims]
+    return [dim for dim in dict.fromkeys([*known, *extra]) if dim in result.dims]
+
+
+def label(result: xr.DataArray, job: Job, call: str, obs_attrs: Mapping[Any, Any]) -> xr.DataArray:
+    """Name and describe a kernel's result."""
+    sim, obs, timed = job.sim.series.data, job.obs.series.data, job.timed.series.data
+    cells = [dim for dim in result.dims if dim != job.time_dim]
+    # Cells are labelled by obs; what is scalar (a height, a scenario) by sim before obs.
+    along = coords_on(cells, [obs, sim, job.hist.series.data])
+    coords = coords_on(cells, [sim, obs]) | {n: c for n, c in along.items() if c.dims}
+    coords |= {n: c for n, c in coords_on([job.time_dim], [timed]).items() if c.dims}
+    options = job.options | {"kind": job.limits.kind, "window": job.grouping.window}
+    attrs = described(job.measure, sim.attrs, obs_attrs)
+    if result.dtype == bool:
+        attrs = {"long_name": f"Out of bounds for {job.method}"}
+    attrs["history"] = history(sim.attrs, call, options)
+    if mappings := [name for name, coord in coords.items() if "grid_mapping_name" in coord.attrs]:
+        attrs["grid_mapping"] = mappings[0]
+    labelled = xr.DataArray(result.data, coords, result.dims, attrs=attrs)
+    labelled.name = sim.name
+    return labelled.transpose(*_order(result, sim, job))

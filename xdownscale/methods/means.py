@@ -1,0 +1,53 @@
+"""Mean scaling, the change factor of the mean, and `preserve_mean`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..inputs.messages import InputError
+from ..inputs.series import Series
+from ..kernels import moments
+from ..kernels import options as place
+from .job import Job
+
+
+def scale(job: Job, dtype: Any) -> xr.DataArray:
+    """Move sim by the difference, or ratio, between the means of obs and hist."""
+    stretch = job.options["variance"]
+    if stretch and job.limits.trace is not None:
+        raise InputError(
+            "variance=True is for additive variables: a ratio already scales the spread. Leave it "
+            "out, or give kind='additive'."
+        )
+    to, source = job.obs.moments(), job.hist.moments()
+    series = [to, source, job.sim.moments() if stretch else source, job.sim.series]
+    constants = [job.sim.labels, job.grouping.window, job.packed({place.STRETCH: stretch})]
+    return job.run(moments.rescale, series, constants, dtype)
+
+
+def change_factor(job: Job, dtype: Any) -> xr.DataArray:
+    """Move obs by the difference, or ratio, between the means of sim and hist."""
+    source = job.hist.moments()
+    series = [job.sim.moments(), source, source, job.obs.series]
+    return job.run(
+        moments.rescale, series, [job.obs.labels, job.grouping.window, job.packed()], dtype
+    )
+
+
+def preserve_mean(job: Job, result: xr.DataArray) -> xr.DataArray:
+    """Give each group, in each run of years, the model's change of the mean."""
+    blocks = job.blocks()
+    runs = np.repeat(np.arange(len(blocks)), blocks[:, 3] - blocks[:, 2])
+    sim_labels = runs * job.grouping.count + job.sim.labels
+    labels = sim_labels if job.timed is job.sim else job.obs.labels
+    series = [
+        job.obs.moments(),
+        job.hist.moments(),
+        job.sim.series,
+        Series(result, (job.time_dim,)),
+    ]
+    constants = [sim_labels, labels, len(blocks), job.packed()]
+    return job.run(moments.match_means, series, constants, result.dtype)
