@@ -10,20 +10,23 @@ import typing as _typing
 
 import xarray as _xr
 
-from ._version import VERSION as __version__  # noqa: N811
+from ._version import VERSION as __version__
 from .accessors.downscale import Downscale
 from .inputs.messages import InputError
 
 if _typing.TYPE_CHECKING:
     from . import synthetic
+    from .storage.reading import open
 
-__all__ = ["Downscale", "InputError", "__version__", "synthetic"]
+__all__ = ["Downscale", "InputError", "__version__", "open", "synthetic"]
 
 for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor):
     _register("downscale")(Downscale)
 
 
 def __getattr__(name: str) -> _typing.Any:
+    if name == "open":
+        return _importlib.import_module(f"{__name__}.storage.reading").open
     if name in __all__:  # modules load on first use
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeVar, cast
 
@@ -312,3 +313,39 @@ class Downscale(Accessor[Held]):
         True
         """
         return cast(Held, late("methods.regrid").regrid(self._data, like, method))
+
+    def to_zarr(
+        self,
+        store: str | os.PathLike[str],
+        resume: bool = False,
+        overwrite: bool = False,
+        progress: bool | None = None,
+        chunks: Mapping[str, int] | None = None,
+        *,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Write to Zarr in bounded memory, on the dask scheduler in use.
+
+        Parameters
+        ----------
+        store
+            A path or an fsspec URL. It is marked complete only once it is.
+        resume
+            Compute only what an interrupted write of the same result left missing.
+        overwrite
+            Replace a Zarr store. An input, or any other folder, is never replaced.
+        progress
+            Show a progress bar. None shows it in a terminal or a notebook.
+        chunks
+            The chunk sizes of the store by dimension, -1 for all. None keeps the working chunks.
+        storage_options
+            Passed to fsspec.
+
+        Examples
+        --------
+        >>> sim.downscale.qdm(obs, hist).downscale.to_zarr(folder / "out.zarr")
+        >>> sorted(xdownscale.open(folder / "out.zarr"))
+        ['pr', 'tas']
+        """
+        writing = late("storage.writing")
+        writing.to_zarr(self._data, store, resume, overwrite, progress, chunks, storage_options)

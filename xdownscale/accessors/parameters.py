@@ -5,7 +5,7 @@ DOWNSCALE = {
     "hist": "The model in the training period.",
     "group": "The parts of the year that are treated apart, or None for the whole year.",
     "window": "The odd number of groups, centred, that train a group. None is 1, or 31 for days.",
-    "year_window": "A longer sim is treated in moving blocks of so many years. None takes it whole.",
+    "year_window": "A longer sim is mapped in moving blocks of so many years. None takes it whole.",
     "year_step": "The years that each block maps.",
     "tails": "The tail scheme. ``'observed'`` is for cdft, whose ``'auto'`` picks it for a "
     "variable with a ceiling and ``'limited'`` otherwise.",

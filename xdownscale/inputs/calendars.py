@@ -174,5 +174,6 @@ def need_daily(axis: TimeAxis, name: str, purpose: str) -> None:
     """Refuse a series that is not daily."""
     if axis.step not in (None, DAY):
         raise InputError(
-            f"{purpose} needs daily data, but the time step of {name} is {describe_step(axis.step)}."
+            f"{purpose} needs daily data, but the time step of {name} is "
+            f"{describe_step(axis.step or DAY)}."
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import weakref
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import xarray as xr
 
@@ -23,7 +23,7 @@ class Relayout:
     takes the step through a temporary store instead.
     """
 
-    live: weakref.WeakSet[Relayout] = weakref.WeakSet()
+    live: ClassVar[weakref.WeakSet[Relayout]] = weakref.WeakSet()
 
     def __init__(self, source: Any = None, chunks: Any = None, name: str = "") -> None:
         self.source, self.chunks, self.name = source, chunks, name
@@ -73,9 +73,14 @@ def conform(series: Series, plan: Plan | None) -> xr.Variable:
     variable = series.data.variable
     if plan is None:
         return variable
-    chunked = variable.chunk(
-        {dim: -1 if dim in series.core else plan[dim] for dim in variable.dims}
+    return rechunk(
+        variable, {dim: -1 if dim in series.core else plan[dim] for dim in variable.dims}
     )
+
+
+def rechunk(variable: xr.Variable, chunks: Mapping[Any, int]) -> xr.Variable:
+    """Chunk a variable anew, with a mark if that both merges and splits its chunks."""
+    chunked = variable.chunk(chunks)
     old, new = variable.chunksizes, chunked.chunksizes
     merged = any(len(old[dim]) > len(new[dim]) for dim in old)
     if not (merged and any(len(old[dim]) < len(new[dim]) for dim in old)):

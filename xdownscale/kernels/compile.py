@@ -125,6 +125,7 @@ class Gufunc:
         return self.__name__
 
     def __call__(self, *arguments: Any) -> None:
+        """Run on all cells."""
         with _BUILDING:
             if self._built is None:
                 self._built = self._build()

@@ -100,7 +100,11 @@ def qdm(
 def cdft(
     o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Floats, state: Floats, d: Floats
 ) -> None:
-    """D = Q_F(P_H(Q_O(p))), on aligned samples."""
+    """D = Q_F(P_H(Q_O(p))), on aligned samples; D = x where H is all dry."""
+    if h[-1] < options[TRACE]:
+        for i in range(x.size):
+            d[i] = x[i]
+        return
     for i in range(x.size):
         d[i] = quantile(o, p[i])
     to_probabilities(h, d)

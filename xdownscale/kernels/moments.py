@@ -6,7 +6,7 @@ import numpy as np
 
 from .compile import Floats, Ints, gufunc, helper
 from .options import HIGH, LOW, STRETCH, TRACE
-from .samples import mean_ratio, settle, spread_ratio
+from .samples import enough, mean_ratio, settle, spread_ratio
 
 MOMENTS = ("count", "mean", "std")
 
@@ -39,8 +39,8 @@ def moments(x: Floats, labels: Ints, out: Floats) -> None:
 
 
 @helper
-def _of_window(table: Floats, group: int, window: int) -> tuple[float, float]:
-    """Combine the moments of a window's groups into its mean and standard deviation."""
+def _of_window(table: Floats, group: int, window: int) -> tuple[float, float, float]:
+    """Combine the moments of a window's groups into its count, mean and standard deviation."""
     n, count, total, squares = table.size // 3, 0.0, 0.0, 0.0
     for k in range(group - window // 2, group + window // 2 + 1):
         if table[k % n] > 0:
@@ -50,7 +50,7 @@ def _of_window(table: Floats, group: int, window: int) -> tuple[float, float]:
     for k in range(group - window // 2, group + window // 2 + 1):
         if table[k % n] > 0:
             squares += table[k % n] * (table[2 * n + k % n] ** 2 + (table[n + k % n] - mean) ** 2)
-    return mean, np.sqrt(squares / count)
+    return count, mean, np.sqrt(squares / count)
 
 
 @gufunc("f8[:] f8[:] f8[:] f8[:] i8[:] i8 f8[:] f8[:]")
@@ -70,13 +70,16 @@ def rescale(
     """
     factor, shift = np.empty(to.size // 3), np.empty(to.size // 3)
     for g in range(factor.size):
-        (mean_to, std_to), (mean, std) = _of_window(to, g, window), _of_window(source, g, window)
+        count_to, mean_to, std_to = _of_window(to, g, window)
+        count, mean, std = _of_window(source, g, window)
+        if not enough(min(count, count_to), max(count, count_to)):
+            mean = np.nan
         factor[g], shift[g] = 1.0, mean_to - mean
         if options[TRACE] >= 0 and shift[g] == shift[g]:
             factor[g], shift[g] = mean_ratio(mean_to, mean, options[TRACE]), 0.0
         elif options[STRETCH]:
             factor[g] = spread_ratio(std_to, std)
-            shift[g] += (1 - factor[g]) * _of_window(own, g, window)[0]
+            shift[g] += (1 - factor[g]) * _of_window(own, g, window)[1]
     for t in range(x.size):
         value = x[t] * factor[labels[t]] + shift[labels[t]]
         out[t] = settle(value, options[TRACE], options[LOW], options[HIGH])

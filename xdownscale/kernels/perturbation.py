@@ -7,7 +7,7 @@ import numpy as np
 from .compile import Floats, Ints, allocating, gufunc, helper
 from .draws import mix, uniform
 from .options import HIGH, LOW, SEED, SIMULATIONS, TRACE, WET
-from .samples import below, quantile, quantile_ratio, settle
+from .samples import below, enough, quantile, quantile_ratio, settle, stuck
 from .sorting import sort_pool
 
 _MISSING, _DRY, _WET = 0, 1, 2
@@ -111,6 +111,8 @@ def _sample(
 def _dry_change(dry: int, wet: int, dry_h: float, dry_f: float) -> int:
     """Count the dry days to add, given the dry fractions of H and F."""
     wanted = dry * dry_f / dry_h if dry_h > 0 else dry + (dry + wet) * dry_f
+    if dry_h == 1:  # as with every ratio to nothing, the wet days at most double
+        wanted = max(wanted, dry - wet)
     return min(int(wanted + 0.5), dry + wet) - dry
 
 
@@ -150,7 +152,8 @@ def perturb(
         h, _, hist_days = _sample(hist, hist_order, hist_edges, g, window, keys)
         f, _, sim_days = _sample(sim, sim_order, sim_edges, g, window, keys)
         own = days[: obs_edges[g + 1] - obs_edges[g]]
-        if o.size == 0 or h.size < 2 or f.size < 2:
+        fewest = min(h.size, f.size)
+        if fewest < 2 or not enough(fewest, max(o.size, h.size, f.size)) or stuck(h, f, trace):
             continue
         dry = wet = 0
         for t in own:

@@ -30,6 +30,18 @@ def deviation(x: Floats, centre: float) -> float:
 
 
 @helper
+def enough(size: float, largest: float) -> bool:
+    """Tell whether a sample can train: 10 values, or an eighth of the window's largest sample."""
+    return size >= 10 or (size > 0 and 8 * size >= largest)
+
+
+@helper
+def stuck(h: Floats, f: Floats, trace: float) -> bool:
+    """Tell whether a multiplicative hist is one wet value throughout, while sim varies."""
+    return bool(0 <= trace < h[0] == h[-1] and f[0] < f[-1])
+
+
+@helper
 def quantile(x: Floats, p: float) -> float:
     """Return Q(p), linear between the sorted values x[i] at p = i / (n - 1)."""
     place = p * (x.size - 1)

@@ -113,7 +113,7 @@ def sort_pool(
     bits = 7
     while 1 << bits < n:
         bits += 1
-    # A range that starts near 0 may be rain, which crowds its lower end: its places are logarithmic.
+    # A range from about 0 may be rain, which crowds the lower end: its places are logarithmic.
     crowded = abs(least) < 1e-3 * most
     floor, shift = (2.0**-31, 25 + bits) if crowded else (1.0, 20 + bits)
     scale, origin = 0.999 / (most - least + 1e-300), np.float64(floor).view(np.int64)

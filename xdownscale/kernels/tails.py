@@ -40,7 +40,15 @@ def stand_ins(o: Floats, h: Floats, side: int, options: Floats, x: Floats, d: Fl
 
 
 @helper
-def extend(x: Floats, inner_x: Floats, inner_d: Floats, trace: float, d: Floats) -> None:
+def ceiling(o: Floats, h: Floats, f: Floats, trace: float) -> float:
+    """Where H has under ten values of 10 · trace, hold a tail to twice the most of O and F."""
+    return 2 * max(o[-1], f[-1]) if h[max(h.size - 10, 0)] < 10 * trace and trace > 0 else 1e300
+
+
+@helper
+def extend(
+    x: Floats, inner_x: Floats, inner_d: Floats, trace: float, most: float, d: Floats
+) -> None:
     """D = x + mean(D - x), or x · sum D / sum x, over the inner values.
 
     Beyond inner values of under 100 · trace, D rises at most 10 times as fast as x. Beyond dry
@@ -53,7 +61,7 @@ def extend(x: Floats, inner_x: Floats, inner_d: Floats, trace: float, d: Floats)
         if mean_x < trace or mean_x <= 0:
             mean_d = mean_x * quantile_ratio(mean_d, mean_x, trace)
     for i in range(x.size):
-        d[i] = mean_d + slope * (x[i] - mean_x)
+        d[i] = min(mean_d + slope * (x[i] - mean_x), most)
 
 
 @helper

@@ -12,7 +12,7 @@ from .compile import Floats, Gufunc, Ints, allocating, gufunc, helper
 from .draws import mix, uniform
 from .formulas import FACTOR, SHIFT
 from .options import HIGH, LOW, MASK, NO_TAILS, OBSERVED, SEED, TAIL_POINTS, TAILS, TRACE
-from .samples import ON_THRESHOLD, below, settle
+from .samples import ON_THRESHOLD, below, enough, settle, stuck
 from .sorting import keep
 from .vector import at
 
@@ -99,7 +99,8 @@ def _window_mapper(
             else:
                 side = int(high == n) - int(low == n)
                 count = tails.stand_ins(o, h, side, options, inner_x, inner_d)
-            tails.extend(x[a:b], inner_x[:count], inner_d[:count], options[TRACE], d[a:b])
+            most = tails.ceiling(o, h, f, options[TRACE])
+            tails.extend(x[a:b], inner_x[:count], inner_d[:count], options[TRACE], most, d[a:b])
 
     map_window.__qualname__ = f"map_window_{name}"  # cached code is told apart by name
     return (allocating if base is cdft_grid.base else helper)(map_window)
@@ -166,7 +167,10 @@ def _walker(name: str, prepare: Callable[..., None], base: Any, reach: Any) -> G
                 n = keep(tags, tags, row[SIM_WINDOW], row[SIM_WINDOW + 1], slots)
                 f = work[10][:n]
                 m = keep(slots[:n], every, first, stop, ranks)
-                if o.size < 2 or h.size < 2 or m == 0:
+                fewest = min(o.size, h.size)
+                if m == 0 or fewest < 2 or not enough(fewest, max(o.size, h.size, n)):
+                    continue
+                if stuck(h, f, trace):
                     continue
                 for j in range(m):
                     days[j] = at(sim_days, start + at(slots, ranks[j]))

@@ -12,6 +12,7 @@ from ..inputs.measures import Measure, units_of
 from ..inputs.messages import one_of, warn
 from ..inputs.series import float_type
 from ..inputs.variables import DIRECTION, TEMPERATURE, recognise
+from ..storage.locations import remember, sources
 from . import means, perturbation, quantile
 from .job import Job
 from .labels import history, label
@@ -94,6 +95,16 @@ def assemble(sim: Data, results: dict[Hashable, xr.DataArray], call: str, option
     return merged
 
 
+def _call(
+    one: Callable[..., xr.DataArray], sim: Data, obs: Data, hist: Data, call: str, options: Options
+) -> Data:
+    read = sources(sim, obs, hist, graphs=False)
+    results = each_variable({"sim": sim, "obs": obs, "hist": hist}, options, one)
+    result = assemble(sim, results, call, options)
+    remember(result, read)
+    return result
+
+
 def downscale(method: str, sim: Data, obs: Data, hist: Data, options: Options) -> Data:
     """Apply a method by name."""
     call = f"{method}(obs, hist"
@@ -101,8 +112,7 @@ def downscale(method: str, sim: Data, obs: Data, hist: Data, options: Options) -
     def one(own: Options, sim: xr.DataArray, obs: xr.DataArray, hist: xr.DataArray) -> xr.DataArray:
         return run(Job.of(method, checked(method, own), sim, obs, hist), sim, call, obs.attrs)
 
-    results = each_variable({"sim": sim, "obs": obs, "hist": hist}, options, one)
-    return assemble(sim, results, call, options)
+    return _call(one, sim, obs, hist, call, options)
 
 
 def out_of_bounds(method: str, sim: Data, obs: Data, hist: Data, options: Options) -> Data:
@@ -114,5 +124,4 @@ def out_of_bounds(method: str, sim: Data, obs: Data, hist: Data, options: Option
         job = Job.of(method, checked(method, own), *arrays)
         return label(quantile.adjust(job, bool), job, call, {})
 
-    results = each_variable({"sim": sim, "obs": obs, "hist": hist}, options, one)
-    return assemble(sim, results, call, options)
+    return _call(one, sim, obs, hist, call, options)

@@ -15,7 +15,7 @@ from ..inputs.cells import per_cell
 from ..inputs.groups import Grouping, year_blocks
 from ..inputs.matching import by_label, onto
 from ..inputs.measures import Measure
-from ..inputs.messages import InputError
+from ..inputs.messages import InputError, warn
 from ..inputs.series import Series
 from ..inputs.variables import recognise
 from ..kernels import moments
@@ -81,6 +81,7 @@ class Job:
         if sim is not None:
             labels = {name: grouping.labels(each.time) for name, each in series.items()}
             wanted = "obs" if method in PERTURBING else "sim"
+            _say_short(labels, wanted, grouping)
             grouping.need_seen(labels.pop(wanted), wanted, labels)
         observed = series.pop("obs")
         measure.say_assumed()
@@ -126,11 +127,22 @@ class Job:
         return self.timed.series.time.dim
 
 
+def _say_short(labels: dict[str, Ints], wanted: str, grouping: Grouping) -> None:
+    """Warn of a series that is too short to train any group, even without missing values."""
+    sizes = {name: np.bincount(each).max() * grouping.window for name, each in labels.items()}
+    for name, size in sizes.items():
+        if name != wanted and size < 10 and 8 * size < max(sizes.values()):
+            warn(
+                f"{name} has at most {size} values in a window, which may be too few and give NaN. "
+                "Use a longer period, a wider window or larger groups."
+            )
+
+
 def _need_wet_values(obs: Series, measure: Measure, limits: Limits) -> None:
     """Catch a flux that is taken for mm/day for want of units, where it costs no computing."""
-    if measure.units is None and limits.trace and obs.data.chunks is None and obs.data.size:
-        if 0 < float(obs.data.max()) < limits.trace:
-            raise InputError(
-                f"No input has units, and all of obs is below trace={limits.trace:g}, so every "
-                "result would be 0. Set attrs['units'], or give trace in the units of the data."
-            )
+    at_hand = measure.units is None and obs.data.chunks is None and obs.data.size
+    if at_hand and limits.trace and 0 < float(obs.data.max()) < limits.trace:
+        raise InputError(
+            f"No input has units, and all of obs is below trace={limits.trace:g}, so every "
+            "result would be 0. Set attrs['units'], or give trace in the units of the data."
+        )

@@ -1,0 +1,6 @@
+"""``python -m xdownscale``."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,60 @@
+"""The ``xdownscale`` command."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._version import VERSION
+from ..inputs.messages import InputError
+from . import adjust, demo
+from .common import one_line
+
+__all__ = ["main"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # a new flag must not break a short form
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="xdownscale", description="Bias adjustment, downscaling and skill scores."
+    )
+    parser.add_argument("--version", action="version", version=f"xdownscale {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (demo, adjust):
+        name = module.__name__.rsplit(".", 1)[-1]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"xdownscale: {kind}: {one_line(message)}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 2 for bad input, with one line saying why."""
+    try:
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always", UserWarning)
+            parsed = _parser().parse_args(arguments)
+            parsed.run(parsed)
+    except (ValueError, OSError, ImportError) as error:
+        _say("error", error)
+        return 2
+    except KeyboardInterrupt:
+        _say("error", "interrupted. A Zarr store can be completed with --resume.")
+        return 130
+    for message in dict.fromkeys(str(note.message) for note in notes):
+        _say("warning", message)
+    return 0

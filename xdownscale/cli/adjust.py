@@ -1,0 +1,73 @@
+"""Adjust and downscale model output to observations."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from ..accessors.parameters import DOWNSCALE
+from ..inputs.messages import InputError
+from ..methods.options import DEFAULTS, checked
+from . import common
+
+
+def _or_none(kind: Any) -> Any:
+    def read(text: str) -> Any:
+        return None if text.lower() == "none" else kind(text)
+
+    read.__name__ = kind.__name__
+    return read
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    **{name: {"type": _or_none(str)} for name in ("group", "kind", "tails")},
+    **{name: {} for name in ("trace", "regrid", "align", "solver", "wet_threshold")},
+    **{name: {"type": int} for name in ("window", "year_step", "tail_length", "tail_points")},
+    **{name: {"type": int} for name in ("seed", "grid_points", "simulations")},
+    **{name: {"action": "store_true"} for name in ("preserve_mean", "variance")},
+    "year_window": {"type": _or_none(int)},
+    "grid_margin": {"type": float},
+    "bounds": {"type": _or_none(str), "nargs": 2, "metavar": ("LOW", "HIGH")},
+    "pool": {"nargs": "+", "metavar": "DIM"},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's flags."""
+    add, files = parser.add_argument, {"nargs": "+", "metavar": "PATH"}
+    add("--obs", required=True, help="observations: NetCDF, Zarr, CSV or a pattern", **files)  # type: ignore[arg-type]
+    add("--hist", required=True, help="the model in the training period", **files)  # type: ignore[arg-type]
+    add("--sim", help="the model in the period wanted (default: --hist)", **files)  # type: ignore[arg-type]
+    add("--out", required=True, help="a Zarr store or URL, or a .nc or .csv file")
+    add("--method", default="cdft", choices=list(DEFAULTS), help="default: cdft")
+    add("--train-period", type=common.period, metavar="FIRST-LAST", help="of obs and hist")
+    add("--sim-period", type=common.period, metavar="FIRST-LAST", help="of sim")
+    add("--overwrite", action="store_true", help="replace --out")
+    add("--resume", action="store_true", help="complete an interrupted Zarr store")
+    group = parser.add_argument_group("options of the method ('none' stands for None)")
+    for name, how in sorted(_OPTIONS.items()):
+        words = DOWNSCALE[name].replace("`", "")
+        group.add_argument(
+            f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, help=words, **how
+        )
+    common.add_input_arguments(parser)
+
+
+def run(parsed: argparse.Namespace) -> None:
+    """Read, adjust and write."""
+    from ..methods.calls import downscale
+
+    options = {name: getattr(parsed, name) for name in _OPTIONS if hasattr(parsed, name)}
+    checked(parsed.method, options)
+    files = {
+        "obs": (parsed.obs, parsed.train_period),
+        "hist": (parsed.hist, parsed.train_period),
+        "sim": (parsed.sim or parsed.hist, parsed.sim_period),
+    }
+    zarr = common.is_zarr(parsed.out)
+    if parsed.resume and not zarr:
+        raise InputError("--resume is for Zarr output only.")
+    common.need_writable(parsed.out, parsed.overwrite, [paths for paths, _ in files.values()], zarr)
+    result: Any = downscale(parsed.method, options=options, **common.read(parsed, files))
+    with common.scheduler(parsed):
+        common.write(result, parsed.out, resume=parsed.resume, overwrite=parsed.overwrite)

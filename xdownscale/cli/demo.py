@@ -1,0 +1,40 @@
+"""Downscale a synthetic climate, write it to Zarr, and print the errors before and after."""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from .. import synthetic
+from ..accessors.downscale import Downscale
+from ..storage import reading
+from .common import one_line
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's flags."""
+    parser.add_argument("--out", help="the Zarr store (default: in a new temporary folder)")
+    parser.add_argument("--overwrite", action="store_true", help="replace --out")
+
+
+def _error(series: xr.DataArray, truth: xr.DataArray) -> float:
+    return float(abs(np.sort(series.values, axis=0) - np.sort(truth.values, axis=0)).mean())
+
+
+def run(parsed: argparse.Namespace) -> None:
+    """Run the example from end to end."""
+    out = parsed.out or Path(tempfile.mkdtemp(prefix="xdownscale-")) / "demo.zarr"
+    obs, hist, sim, truth = synthetic.example()
+    print("Synthetic climate, 12 x 16 cells. CDF-t trained on 1981-2010, applied to 2071-2100.")
+    Downscale(Downscale(sim).cdft(obs, hist)).to_zarr(out, overwrite=parsed.overwrite)
+    result = reading.open(out).load()
+    print(f"Wrote {one_line(out)}\n\nMean absolute error of the quantiles")
+    print(f"{'':14}{'before':>8}{'after':>8}")
+    raw = {"tas": sim.tas - 273.15, "pr": sim.pr * 86400}
+    for name, before in raw.items():
+        errors = _error(before, truth[name]), _error(result[name], truth[name])
+        print(f"{name:4}{truth[name].units:10}{errors[0]:8.2f}{errors[1]:8.2f}")

@@ -1,0 +1,202 @@
+"""Paths and URLs, and the stores that a lazy array reads."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import io
+import os
+import weakref
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import fsspec
+import numpy as np
+import xarray as xr
+
+from ..inputs.messages import InputError
+
+
+@dataclass(frozen=True)
+class Location:
+    """A path on a file system."""
+
+    fs: Any
+    path: str
+
+    @classmethod
+    def of(cls, url: Any, storage_options: Mapping[str, Any] | None = None) -> Location:
+        """Resolve a path or an fsspec URL."""
+        if not isinstance(url, str | os.PathLike) or not os.fspath(url):
+            raise InputError(f"Expected a path or an fsspec URL; got {url!r}.")
+        try:
+            fs, path = fsspec.url_to_fs(os.fspath(url), **(storage_options or {}))
+        except (ImportError, ValueError) as error:
+            raise InputError(f"Cannot reach {url}: {error}") from error
+        place = cls(fs, path.rstrip("/") or path)
+        return cls(fs, os.path.realpath(place.path)) if place.local else place
+
+    def __truediv__(self, name: str) -> Location:
+        return Location(self.fs, f"{self.path}/{name}" if self.path else name)
+
+    def __str__(self) -> str:
+        return self.path if self.local else str(self.fs.unstrip_protocol(self.path))
+
+    @property
+    def local(self) -> bool:
+        """Whether it is on this machine's own file system."""
+        return "file" in self.fs.protocol
+
+    def exists(self) -> bool:
+        """Look afresh."""
+        self.fs.invalidate_cache()
+        return bool(self.fs.exists(self.path))
+
+    def names(self) -> set[str]:
+        """List what a folder holds; nothing if there is no such folder."""
+        if not self.exists() or not self.fs.isdir(self.path):
+            return set()
+        return {name.rstrip("/").rsplit("/")[-1] for name in self.fs.ls(self.path, detail=False)}
+
+    def is_zarr(self) -> bool:
+        """Whether it is a Zarr store, of format 2 or 3."""
+        return any(
+            (self / name).exists() for name in ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
+        )
+
+    def read(self) -> bytes:
+        """Read a whole file."""
+        return bytes(self.fs.cat_file(self.path))
+
+    def write(self, content: bytes | memoryview) -> None:
+        """Write a whole file, which a crash leaves whole or absent."""
+        self.fs.makedirs(self.path.rsplit("/", 1)[0], exist_ok=True)
+        if self.local:
+            draft = f"{self.path}.{os.urandom(6).hex()}.partial"
+            with open(draft, "wb") as file:
+                file.write(content)
+            os.replace(draft, self.path)
+        else:
+            self.fs.pipe_file(self.path, bytes(content))
+
+    def remove(self) -> None:
+        """Delete it with all that it holds; a link is deleted, not followed."""
+        if self.local and os.path.islink(self.path):
+            os.unlink(self.path)
+        elif self.exists():
+            self.fs.rm(self.path, recursive=True)
+
+    def overlaps(self, other: Location) -> bool:
+        """Whether one of the two is, or holds, the other."""
+        a, b = f"{self}/", f"{other}/"
+        return a.startswith(b) or b.startswith(a)
+
+    def store(self, read_only: bool = False) -> Any:
+        """Return it as a Zarr store."""
+        import zarr.storage
+        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+
+        if self.local:
+            return zarr.storage.LocalStore(self.path, read_only=read_only)
+        if self.fs.async_impl:
+            fs = type(self.fs)(
+                *self.fs.storage_args, **self.fs.storage_options | {"asynchronous": True}
+            )
+        else:
+            fs = AsyncFileSystemWrapper(self.fs, asynchronous=True)
+        return zarr.storage.FsspecStore(fs, read_only=read_only, path=self.path)
+
+    def stamp(self) -> str:
+        """Digest the names, sizes and ages of its files."""
+        digest = hashlib.sha256(str(self).encode())
+        with contextlib.suppress(OSError, NotImplementedError):  # a server need not list
+            for name, about in sorted(self.fs.find(self.path, detail=True).items()):
+                age = [about.get(key) for key in ("mtime", "ETag", "etag", "LastModified")]
+                digest.update(repr((name, about.get("size"), age)).encode())
+        return digest.hexdigest()
+
+
+def _read_by(thing: Any) -> Location | None:
+    """Return where a Zarr store or an xarray file manager reads."""
+    kind = type(thing).__name__
+    if kind == "LocalStore":
+        return Location.of(thing.root)
+    if kind == "FsspecStore":
+        fs = getattr(thing.fs, "sync_fs", None)
+        fs = fs or type(thing.fs)(
+            *thing.fs.storage_args, **thing.fs.storage_options | {"asynchronous": False}
+        )
+        return (
+            Location.of(thing.path)
+            if "file" in fs.protocol
+            else Location(fs, fs._strip_protocol(thing.path).rstrip("/"))
+        )
+    if (
+        kind == "CachingFileManager"
+        and isinstance(thing._args[0], str)
+        and os.path.exists(thing._args[0])
+    ):
+        return Location.of(thing._args[0])
+    return None
+
+
+def _search(things: Any) -> list[Location]:
+    """Find the stores anywhere inside an object, by walking it as pickle does."""
+    import cloudpickle
+
+    found: dict[str, Location] = {}
+
+    class Walker(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, thing: Any) -> Any:
+            if (place := _read_by(thing)) is not None:
+                found[str(place)] = place
+            if place is not None or isinstance(thing, np.ndarray):
+                return tuple, ()
+            return super().reducer_override(thing)
+
+    for thing in things:
+        with contextlib.suppress(Exception):  # what cannot be pickled may still be computed
+            Walker(io.BytesIO()).dump(thing)
+    return list(found.values())
+
+
+_loaded_from: dict[int, list[Location]] = {}
+
+
+def _owner(values: Any) -> Any:
+    while isinstance(values.base, np.ndarray):
+        values = values.base
+    return values
+
+
+def _variables(data: Any) -> list[xr.Variable]:
+    if isinstance(data, xr.Dataset):
+        return [array.variable for array in data.data_vars.values()]
+    return [data.variable] if isinstance(data, xr.DataArray) else []
+
+
+def sources(*data: Any, graphs: bool = True) -> list[Location]:
+    """List the files and stores that arrays read, or were computed from.
+
+    Without `graphs`, dask arrays are passed over.
+    """
+    things, found = [], []
+    for variable in (variable for each in data for variable in _variables(each)):
+        held = variable._data
+        if isinstance(held, np.ndarray):
+            found += _loaded_from.get(id(_owner(held)), [])
+        elif variable.chunks is None:
+            things.append(held)
+        elif graphs:
+            things += held.dask.layers.values()
+    return found + (_search(things) if things else [])
+
+
+def remember(result: Any, places: list[Location]) -> None:
+    """Note the sources of a result in memory, which has no graph to tell them."""
+    for variable in _variables(result):
+        if places and isinstance(variable._data, np.ndarray):
+            owner = _owner(variable._data)
+            _loaded_from[id(owner)] = places
+            weakref.finalize(owner, _loaded_from.pop, id(owner), None)

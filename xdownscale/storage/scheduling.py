@@ -1,0 +1,59 @@
+"""Run the independent blocks of dask arrays on whatever scheduler is in use, with progress."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array
+import dask.base
+from dask.highlevelgraph import HighLevelGraph
+
+
+def _watched() -> bool:
+    """Tell whether someone is looking: a terminal, or a notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
+
+
+def run(
+    arrays: Sequence[Any], keys: list[Any], total: int, title: str, progress: bool | None
+) -> None:
+    """Compute `keys` of `arrays`, the rest of `total` blocks, keeping none of the results."""
+    from tqdm import tqdm
+
+    if not keys:
+        return
+    graph = dask.array.optimize(HighLevelGraph.merge(*(array.dask for array in arrays)), keys)
+    get = dask.base.get_scheduler(collections=arrays)
+    client, shown = getattr(get, "__self__", None), _watched() if progress is None else progress
+    with tqdm(
+        desc=title, total=total, initial=total - len(keys), unit="block", disable=not shown
+    ) as bar:
+        if hasattr(client, "futures_of"):
+            _on_cluster(client, graph, keys, bar)
+            return
+        wanted = set(keys)
+
+        def finished(key: Any, *_: Any) -> None:
+            bar.update(key in wanted)
+
+        from dask.callbacks import Callback
+
+        with Callback(posttask=finished):
+            get(graph, keys)
+
+
+def _on_cluster(client: Any, graph: Any, keys: list[Any], bar: Any) -> None:
+    from distributed import as_completed
+
+    futures = client.get(graph, keys, sync=False)
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            future.result()
+            future.release()  # so that the loss of its worker does not repeat it
+            bar.update()
+    except BaseException:
+        client.cancel(futures)
+        raise
