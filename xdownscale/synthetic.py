@@ -166,7 +166,7 @@ def climate(
 def _make(
     axes: dict[str, Any], chunks: Mapping[str, int] | None, name: str, how: dict[str, Any]
 ) -> Any:
-    make = functools.partial(_values, name=name, **how)
+    make: Any = functools.partial(_values, name=name, **how)
     if chunks is None:
         pieces = np.array_split(axes["time"], -(-len(axes["time"]) // 1024))
         return np.concatenate([make(days, axes["lat"], axes["lon"]) for days in pieces])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import xarray as xr
 
@@ -12,13 +12,13 @@ from .base import Accessor, Data, Held, documented, keywords, late
 from .parameters import DOWNSCALE
 
 _T = TypeVar("_T")
-PerVariable = _T | Mapping[str, _T]
+PerVariable: TypeAlias = _T | Mapping[str, _T]
 Quantity = float | str
 Group = Literal["month", "season", "dayofyear"] | None
-Kind = PerVariable[Literal["additive", "multiplicative"] | None]
-Tails = PerVariable[Literal["auto", "limited", "simple", "observed"] | None]
-Trace = PerVariable[Quantity | None]
-Bounds = PerVariable[tuple[Quantity | None, Quantity | None] | None]
+Kind: TypeAlias = PerVariable[Literal["additive", "multiplicative"] | None]
+Tails: TypeAlias = PerVariable[Literal["auto", "limited", "simple", "observed"] | None]
+Trace: TypeAlias = PerVariable[Quantity | None]
+Bounds: TypeAlias = PerVariable[tuple[Quantity | None, Quantity | None] | None]
 Regrid = Literal["linear", "nearest"]
 Names = str | Sequence[str] | None
 

@@ -25,7 +25,7 @@ def _bilinear(row: Floats, column: Floats, table: Ints) -> Weights:
     """Weigh the corners of fractional places in a table of source indices; NaN is out of reach."""
     inside = np.isfinite(row + column)
     sides = []
-    for place, size in zip((row, column), table.shape, strict=True):
+    for place, size in zip((row, column), shape, strict=True):
         place = np.clip(np.where(inside, place, 0), 0, size - 1)
         place = np.where(abs(place - np.rint(place)) < 1e-11, np.rint(place), place)
         low = place.astype(np.int64)
@@ -92,10 +92,11 @@ def _curvilinear(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> Weights:
             table = table.take(np.arange(-1, table.shape[axis] + 1), axis, mode="wrap")
             place[axis] += 1
     row, column = place
+    shape: tuple[int, ...] = table.shape
     with np.errstate(all="ignore"):
         for _ in range(20):
-            j = np.clip(np.nan_to_num(row), 0, table.shape[0] - 2).astype(np.int64)
-            i = np.clip(np.nan_to_num(column), 0, table.shape[1] - 2).astype(np.int64)
+            j = np.clip(np.nan_to_num(row), 0, shape[0] - 2).astype(np.int64)
+            i = np.clip(np.nan_to_num(column), 0, shape[1] - 2).astype(np.int64)
             cells = (table[j + dj, i + di] for dj in (0, 1) for di in (0, 1))
             a, b, c, d = (_offsets(ys.flat[k], xs.flat[k], lat, lon) for k in cells)
             v, u, twist = row - j, column - i, a - b - c + d
@@ -108,8 +109,7 @@ def _curvilinear(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> Weights:
         solved = (abs(du) + abs(dv) < 1e-6) & (abs(row - place[0]) + abs(column - place[1]) < 8)
     reach = 1 + 1e-6
     within = [
-        (x >= -reach) & (x <= n - 1 + reach)
-        for x, n in zip((row, column), table.shape, strict=True)
+        (x >= -reach) & (x <= n - 1 + reach) for x, n in zip((row, column), shape, strict=True)
     ]
     inside = np.where(solved, within[0] & within[1], close)
     row, column = np.where(solved, row, place[0]), np.where(solved, column, place[1])

@@ -14,10 +14,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+from numba.np.ufunc.ufuncbuilder import GUFuncBuilder
+from numba.np.ufunc.wrappers import _GufuncWrapper
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -109,6 +112,28 @@ def entry(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class _Loop(_GufuncWrapper):
+    """A loop over cells that releases the GIL, which NumPy keeps unless there are over 500."""
+
+    def gen_prologue(self, builder: Any, pyapi: Any) -> None:
+        self._gil, self._thread = pyapi.gil_ensure(), pyapi.save_thread()
+
+    def gen_epilogue(self, builder: Any, pyapi: Any) -> None:
+        pyapi.restore_thread(self._thread)
+        pyapi.gil_release(self._gil)
+
+
+class _Builder(GUFuncBuilder):
+    """What ``numba.guvectorize`` uses, with the loop above."""
+
+    def build(self, cres: Any) -> tuple[list[int], int, Any]:
+        # With nothing to link, the loop calls the core by name instead of compiling it again.
+        cres.library._shared_module = llvmlite.binding.parse_assembly("")
+        loop = _Loop(self.py_func, cres, self.sin, self.sout, cache=False, is_parfors=False).build()
+        numbers = [np.dtype(str(getattr(a, "dtype", a))).num for a in cres.signature.args]
+        return numbers, loop.library.get_pointer_to_function(loop.name), loop.env
+
+
 class Gufunc:
     """A generalised ufunc that is built on first use and travels to workers by name.
 
@@ -139,14 +164,17 @@ class Gufunc:
             layout.append("(" + ",".join(f"n{position}x{axis}" for axis in range(rank)) + ")")
             signature.append(numba.types.Array(scalar, rank, "C") if rank else scalar)
         written = tuple(range(len(layout) - self._writes, len(layout)))
-        gufunc = numba.guvectorize(",".join(layout), nopython=True, writable_args=written)(
-            self._function
+        builder = _Builder(
+            self._function,
+            ",".join(layout),
+            targetoptions={"nopython": True},
+            writable_args=written,
         )
-        # Only the core is cached: a cached gufunc wrapper can outlive the core that it calls.
+        # Only the core is cached: a cached loop can outlive the core that it calls.
         with contextlib.suppress(Exception):
-            gufunc.gufunc_builder.nb_func.cache = _Cache(self._function)
-        gufunc.add(numba.void(*signature))
-        return gufunc.build_ufunc().ufunc
+            builder.nb_func.cache = _Cache(self._function)
+        builder.add(numba.void(*signature))
+        return builder.build_ufunc()
 
 
 def gufunc(types: str, writes: int = 1) -> Callable[[Callable[..., None]], Gufunc]:

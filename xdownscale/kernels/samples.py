@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Floats, helper, summing
+from .compile import Floats, Ints, helper, summing
 from .vector import LANES, at, count_below
 
 #: A value this close below a threshold counts as on it, so that float32 units decide nothing.
@@ -51,7 +51,7 @@ def quantile(x: Floats, p: float) -> float:
 
 
 @helper
-def below(x: Floats, value: float) -> int:
+def below(x: Floats | Ints, value: float) -> int:
     """Count the sorted `x` that are below `value`."""
     low, high = 0, x.size
     while low < high:

@@ -118,8 +118,8 @@ def sort_pool(
     floor, shift = (2.0**-31, 25 + bits) if crowded else (1.0, 20 + bits)
     scale, origin = 0.999 / (most - least + 1e-300), np.float64(floor).view(np.int64)
     for i in range(n):
-        place = (np.float64((spare[i] - least) * scale + floor).view(np.int64) - origin) >> shift
-        keys[i] = ((place << bits) | i) - 2**31 if spare[i] == spare[i] else _LAST
+        rough = (np.float64((spare[i] - least) * scale + floor).view(np.int64) - origin) >> shift
+        keys[i] = ((rough << bits) | i) - 2**31 if spare[i] == spare[i] else _LAST
     for i in range(np.uint64(n), np.uint64(1 << bits)):
         keys[i] = _LAST
     _network(keys, 1 << (bits - 4))

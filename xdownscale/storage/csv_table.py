@@ -185,8 +185,8 @@ def read_csv(
     if not cells.is_date(_date_text(rows[0][1], dated)) and not any(
         map(cells.is_number, rows[0][1])
     ):
-        for column, below in enumerate(rows.pop(0)[1][: len(units)]):  # a row of units
-            units[column] = units[column] or below.strip("()[] ") or None
+        for k, below in enumerate(rows.pop(0)[1][: len(units)]):  # a row of units
+            units[k] = units[k] or below.strip("()[] ") or None
     rows = _data_rows(header, rows, dated)
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"the header names {twice[0]!r} twice. Give each column its own name.")

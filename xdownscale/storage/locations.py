@@ -183,7 +183,7 @@ def sources(*data: Any, graphs: bool = True) -> list[Location]:
     """
     things, found = [], []
     for variable in (variable for each in data for variable in _variables(each)):
-        held = variable._data
+        held: Any = variable._data
         if isinstance(held, np.ndarray):
             found += _loaded_from.get(id(_owner(held)), [])
         elif variable.chunks is None:

@@ -24,7 +24,7 @@ from .locations import Location
 Index = tuple[int, ...]
 
 
-def block_name(index: Sequence[int]) -> str:
+def block_name(index: Sequence[Any]) -> str:
     """Name a block's file."""
     return "b" + ".".join(map(str, index))
 
