@@ -25,7 +25,7 @@ def _bilinear(row: Floats, column: Floats, table: Ints) -> Weights:
     """Weigh the corners of fractional places in a table of source indices; NaN is out of reach."""
     inside = np.isfinite(row + column)
     sides = []
-    for place, size in zip((row, column), shape, strict=True):
+    for place, size in zip((row, column), table.shape, strict=True):
         place = np.clip(np.where(inside, place, 0), 0, size - 1)
         place = np.where(abs(place - np.rint(place)) < 1e-11, np.rint(place), place)
         low = place.astype(np.int64)

@@ -126,7 +126,7 @@ class _Loop(_GufuncWrapper):
 class _Builder(GUFuncBuilder):
     """What ``numba.guvectorize`` uses, with the loop above."""
 
-    def build(self, cres: Any) -> tuple[list[int], int, Any]:
+    def build(self, cres: Any) -> tuple[list[Any], int, Any]:
         # With nothing to link, the loop calls the core by name instead of compiling it again.
         cres.library._shared_module = llvmlite.binding.parse_assembly("")
         loop = _Loop(self.py_func, cres, self.sin, self.sout, cache=False, is_parfors=False).build()
