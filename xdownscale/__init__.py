@@ -12,16 +12,18 @@ import xarray as _xr
 
 from ._version import VERSION as __version__
 from .accessors.downscale import Downscale
+from .accessors.skill import Skill
 from .inputs.messages import InputError
 
 if _typing.TYPE_CHECKING:
-    from . import synthetic
+    from . import experiments, synthetic
     from .storage.reading import open
 
-__all__ = ["Downscale", "InputError", "__version__", "open", "synthetic"]
+__all__ = ["Downscale", "InputError", "Skill", "__version__", "experiments", "open", "synthetic"]
 
 for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor):
     _register("downscale")(Downscale)
+    _register("skill")(Skill)
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .inputs.messages import InputError, names, one_of, whole
+from .inputs.messages import names, one_of, whole, year_span
 
 __all__ = ["Example", "climate", "example"]
 
@@ -128,9 +128,7 @@ def climate(
     >>> dict(synthetic.climate((2001, 2002), shape=(3, 4)).sizes)
     {'time': 730, 'lat': 3, 'lon': 4}
     """
-    first, last = (whole("years", year) for year in years)
-    if last < first:
-        raise InputError(f"years must be (first, last); got {years!r}.")
+    first, last = year_span("years", years)
     rows, columns = (whole("shape", size) for size in shape)
     time = xr.date_range(
         f"{first:04}-01-01", f"{last + 1:04}-01-01", calendar=calendar, inclusive="left"

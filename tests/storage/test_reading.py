@@ -157,3 +157,9 @@ def test_packed_input_is_not_packed_again(example, tmp_path, decoded):
     np.testing.assert_allclose(
         out, example.sim.tas.downscale.qdm(example.obs, example.hist), atol=1.5
     )
+
+
+def test_a_dash_is_no_unit_and_brackets_may_be_wide(tmp_path):
+    (tmp_path / "a.csv").write_text("date,tas（K）,pr\n-,-,-\n2001-01-01,280,2\n", "utf-8")
+    read = xdownscale.open(tmp_path / "a.csv")
+    assert (read.tas.attrs.get("units"), read.pr.attrs.get("units")) == ("K", None)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Generic, Literal, TypeVar
 
 import xarray as xr
 
 Data = xr.DataArray | xr.Dataset
+Quantity = float | str
+Group = Literal["month", "season", "dayofyear"] | None
+Names = str | Sequence[str] | None
 Held = TypeVar("Held", xr.DataArray, xr.Dataset)
 Function = TypeVar("Function", bound=Callable[..., Any])
 

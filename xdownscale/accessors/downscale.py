@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import xarray as xr
 
-from .base import Accessor, Data, Held, documented, keywords, late
+from .base import Accessor, Data, Group, Held, Names, Quantity, documented, keywords, late
 from .parameters import DOWNSCALE
 
 _T = TypeVar("_T")
 PerVariable: TypeAlias = _T | Mapping[str, _T]
-Quantity = float | str
-Group = Literal["month", "season", "dayofyear"] | None
 Kind: TypeAlias = PerVariable[Literal["additive", "multiplicative"] | None]
 Tails: TypeAlias = PerVariable[Literal["auto", "limited", "simple", "observed"] | None]
 Trace: TypeAlias = PerVariable[Quantity | None]
 Bounds: TypeAlias = PerVariable[tuple[Quantity | None, Quantity | None] | None]
 Regrid = Literal["linear", "nearest"]
-Names = str | Sequence[str] | None
 
 _documented = documented(DOWNSCALE)
 

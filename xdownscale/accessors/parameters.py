@@ -32,3 +32,45 @@ DOWNSCALE = {
     "quantiles": "How many order statistics to keep of each group. None keeps all, and is exact.",
     "model": "What :meth:`fit` returned, in memory or read from a file.",
 }
+
+SKILL = {
+    "truth": "Observations of the same period.",
+    "baseline": "What the series should improve on, such as the raw model. It may be on another "
+    "grid.",
+    "group": "The parts of the year that are scored apart, or None for the whole year.",
+    "pairing": "Compare sorted values, which suits a free-running model; or the same days, ranked "
+    "by the baseline.",
+    "where": "Count only the days where this is True, as from ``out_of_bounds``. Ranks are still "
+    "among all days.",
+    "pool": "Dimensions, such as members, that are taken together.",
+    "bins": "The number of equal bins over the range of both series.",
+    "width": "The width of a bin instead, such as ``'0.5 K'``.",
+    "lags": "The lags in time steps, or a number n for 1 to n.",
+    "anomalies": "First remove the mean of each calendar month.",
+    "step": "On a grid, how many cells away the neighbours are. Among stations, 1 is the nearest.",
+    "dims": "The dimensions of space. None takes those of latitude and longitude.",
+    "base": "The first and last year that set the percentile thresholds. None takes all years.",
+    "freq": "Annual, or monthly for the indices that are defined so.",
+    "indices": "The indices wanted. None gives all that the variables allow.",
+    "reference": "Another climate: for climdex the source of the thresholds, with no bootstrap.",
+    "max_missing": "The most missing days in a month and in a year. None sets no limit.",
+    "spells_across_years": "Whether a spell may span New Year. None lets cdd and cwd, but not wsdi "
+    "and csdi.",
+    "hemisphere": "For the growing season. None goes by latitude, or is north without one.",
+    "rnnmm": "The threshold of the index of that name.",
+    "wet_threshold": DOWNSCALE["wet_threshold"],
+    "classes": "The least length, in days, of each class of dry spells.",
+    "periods": "Return periods, in years.",
+    "side": "High values or low ones.",
+    "confidence": "The level of an interval, such as 0.9. It adds the dimension ``bound``: lower, "
+    "estimate, upper.",
+    "samples": "The size of the parametric bootstrap behind the interval.",
+    "seed": DOWNSCALE["seed"],
+    "threshold": "Text such as ``'30 degC'``, a value for each cell, or a number in the units of "
+    "obs or else of this series.",
+    "quantile": "Take this quantile as the threshold instead: of hist, obs, the reference or this "
+    "series, whichever is given first.",
+    "obs": DOWNSCALE["obs"],
+    "hist": "The model in the training period. With it, the threshold moves to be as rare in hist "
+    "as it is in obs (Jeon et al. 2016).",
+}

@@ -34,10 +34,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
-    add, files = parser.add_argument, {"nargs": "+", "metavar": "PATH"}
-    add("--obs", required=True, help="observations: NetCDF, Zarr, CSV or a pattern", **files)  # type: ignore[arg-type]
-    add("--hist", required=True, help="the model in the training period", **files)  # type: ignore[arg-type]
-    add("--sim", help="the model in the period wanted (default: --hist)", **files)  # type: ignore[arg-type]
+    common.add_files(parser, "--obs", "observations: NetCDF, Zarr, CSV or a pattern", True)
+    common.add_files(parser, "--hist", "the model in the training period", True)
+    common.add_files(parser, "--sim", "the model in the period wanted (default: --hist)")
+    add = parser.add_argument
     add("--out", required=True, help="a Zarr store or URL, or a .nc or .csv file")
     add("--method", default="cdft", choices=list(DEFAULTS), help="default: cdft")
     add("--train-period", type=common.period, metavar="FIRST-LAST", help="of obs and hist")

@@ -134,6 +134,13 @@ def is_zarr(out: str) -> bool:
     return not out.lower().endswith((".nc", ".nc4", ".csv"))
 
 
+def add_files(
+    parser: argparse.ArgumentParser, flag: str, words: str, required: bool = False
+) -> None:
+    """Add a flag that names input files."""
+    parser.add_argument(flag, nargs="+", metavar="PATH", help=words, required=required)
+
+
 def write(result: xr.Dataset, out: str, **options: Any) -> None:
     """Write Zarr, or NetCDF or CSV by the suffix."""
     if is_zarr(out):

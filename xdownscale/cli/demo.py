@@ -11,8 +11,10 @@ import xarray as xr
 
 from .. import synthetic
 from ..accessors.downscale import Downscale
+from ..accessors.skill import Skill
 from ..storage import reading
 from .common import one_line
+from .tables import category_rows, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,3 +40,6 @@ def run(parsed: argparse.Namespace) -> None:
     for name, before in raw.items():
         errors = _error(before, truth[name]), _error(result[name], truth[name])
         print(f"{name:4}{truth[name].units:10}{errors[0]:8.2f}{errors[1]:8.2f}")
+    scores = Skill(result).categories(truth, sim)
+    print("\nSkill against the raw model (%), from lowest value (1) to highest (9); 5 is all")
+    print_table(category_rows({name: scores[f"{name}_score"] for name in raw}))

@@ -81,6 +81,14 @@ class TimeAxis:
         return (month * 100 + self.day * (step < _MONTH)) * DAY + self.second * (step < DAY)
 
     @property
+    def season_year(self) -> Ints:
+        """The year, but a season across New Year (if no other is there) counts where it ends."""
+        absent = np.setdiff1d(np.arange(1, 13), self.month)
+        if (self.step or DAY) > _MONTH or not absent.size or {1, 12} & set(absent):
+            return self.year
+        return self.year + (self.month > absent.max())  # type: ignore[no-any-return]
+
+    @property
     def seconds(self) -> Ints | int:
         """The length of each step."""
         if self.step == 12 * _MONTH:

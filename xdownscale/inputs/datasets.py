@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
 
+from .._version import VERSION
 from .calendars import time_dim
 from .grids import USUAL_NAMES
 from .messages import InputError, listed, warn
+from .variables import RAIN, UNKNOWN, recognise
 
 Data = xr.DataArray | xr.Dataset
+
+
+def history(earlier: Mapping[Any, Any], call: str, options: Mapping[str, Any]) -> str:
+    """Add a call to the history. It has no date, so that equal calls give equal results."""
+    words = "".join(f", {name}={value!r}" for name, value in sorted(options.items()))
+    line = f"xdownscale {VERSION}: {call}{words})"
+    return f"{earlier['history']}\n{line}" if earlier.get("history") else line
+
+
+def merged(arrays: Iterable[Any]) -> xr.Dataset:
+    """Gather results that lie on the same cells."""
+    dataset = xr.merge(arrays, compat="override", join="exact", combine_attrs="override")
+    dataset.attrs = {}
+    return dataset
 
 
 def tidy(dataset: xr.Dataset) -> xr.Dataset:
@@ -59,6 +75,18 @@ def pick(data: Any, variable: Hashable, name: str) -> Any:
     if variable not in data.data_vars and (variable is not None or len(data.data_vars) != 1):
         raise InputError(f"{name} has no variable {variable!r}; it has {listed(data.data_vars)}.")
     return data[variable] if variable in data.data_vars else next(iter(data.data_vars.values()))
+
+
+def only_rain(data: Any, purpose: str) -> Any:
+    """Take the rain from a Dataset; refuse a variable that is known to be something else."""
+    if isinstance(data, xr.Dataset):
+        rain = [name for name, array in tidy(data).items() if recognise([array]) is RAIN]
+        if "pr" not in rain and len(rain) != 1:
+            raise InputError(f"{purpose} is for rain. Select it from {listed(data.data_vars)}.")
+        return tidy(data)["pr" if "pr" in rain else rain[0]]
+    if isinstance(data, xr.DataArray) and (preset := recognise([data])) not in (RAIN, UNKNOWN):
+        raise InputError(f"{purpose} is for rain, but this is {preset.label}.")
+    return data
 
 
 def shared_variables(

@@ -56,6 +56,12 @@ def wrap(degrees: Any) -> Any:
     return (degrees + 180) % 360 - 180
 
 
+def on_sphere(lat: Floats, lon: Floats) -> Floats:
+    """Return points on the unit sphere."""
+    y, x = np.radians(lat), np.radians(lon)
+    return np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)
+
+
 def _unrotated(array: xr.DataArray | xr.Dataset) -> Grid | None:
     """Work out a rotated-pole grid that comes without latitudes and longitudes."""
     poles = [c.attrs for c in array.coords.values() if "grid_north_pole_latitude" in c.attrs]

@@ -84,6 +84,11 @@ class Measure:
         scale, offset = self.conversion(units, name)
         return number * scale + offset
 
+    def difference(self, name: str, value: Any) -> float:
+        """Read a width or a change, whose units convert without an offset."""
+        number, units = split_quantity(name, value)
+        return number * self.conversion(units, name)[0]
+
     def convert(self, series: Series, name: str) -> Series:
         """Mark a series with its conversion, which kernels apply in float64."""
         units = units_of(series.data, self.preset)

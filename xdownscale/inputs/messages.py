@@ -45,6 +45,23 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def fraction(name: str, value: Any) -> float:
+    """Return a number strictly between 0 and 1, or refuse it."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1; got {value!r}.")
+    return float(value)
+
+
+def year_span(name: str, value: Any) -> tuple[int, int]:
+    """Return (first year, last year), or refuse it."""
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise InputError(f"{name} must be a pair of years, (first, last); got {value!r}.")
+    first, last = (whole(name, int(y) if str(y).isdigit() else y, 0) for y in value)
+    if last < first:
+        raise InputError(f"{name} must be (first, last), but {first} is after {last}.")
+    return first, last
+
+
 def names(value: Any) -> tuple[str, ...]:
     """Read None, one name or several as a tuple."""
     return () if value is None else (value,) if isinstance(value, str) else tuple(value)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .grids import SAME_PLACE, Floats, Grid, wrap
+from .grids import SAME_PLACE, Floats, Grid, on_sphere, wrap
 
 Ints = NDArray[np.int64]
 _LONE_CELL = 2.5  # degrees: the size given to a source that is too small to show its own
@@ -56,18 +56,13 @@ def _regular(grid: Grid, lat: Floats, lon: Floats) -> Weights:
     return _bilinear(_along(ys, lat, lone), _along(xs, centre + wrap(lon - centre), lone), table)
 
 
-def _xyz(lat: Floats, lon: Floats) -> Floats:
-    y, x = np.radians(lat), np.radians(lon)
-    return np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)
-
-
 def _nearest(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> tuple[Ints, NDArray[np.bool_]]:
     """Find each target's nearest source point, and whether it is within that point's spacing."""
     from scipy.spatial import KDTree
 
     known = np.flatnonzero(np.isfinite(ys + xs))
-    tree = KDTree(_xyz(ys.ravel()[known], xs.ravel()[known]))
-    distance, nearest = tree.query(_xyz(np.nan_to_num(lat), np.nan_to_num(lon)))
+    tree = KDTree(on_sphere(ys.ravel()[known], xs.ravel()[known]))
+    distance, nearest = tree.query(on_sphere(np.nan_to_num(lat), np.nan_to_num(lon)))
     spacing = tree.query(tree.data[nearest], k=2)[0][:, 1]
     spacing = np.where(np.isfinite(spacing), spacing, np.radians(_LONE_CELL))
     return known[nearest], (distance <= spacing * (1 + 1e-6) + 1e-9) & np.isfinite(lat + lon)
@@ -82,7 +77,7 @@ def _offsets(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> NDArray[np.com
 
 def _curvilinear(ys: Floats, xs: Floats, lat: Floats, lon: Floats) -> Weights:
     """Invert the bilinear map by Newton's method, from the nearest cell."""
-    table, points = np.arange(ys.size).reshape(ys.shape), _xyz(ys, xs)
+    table, points = np.arange(ys.size).reshape(ys.shape), on_sphere(ys, xs)
     nearest, close = _nearest(ys, xs, lat, lon)
     place = [index.astype(float) for index in np.unravel_index(nearest, ys.shape)]
     for axis in (0, 1):  # a grid that goes round the globe gets a cell across its seam

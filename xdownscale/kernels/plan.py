@@ -78,22 +78,33 @@ class Plan:
         )
 
 
+def sort_groups(series: Floats, days: Ints, starts: Ints, name: str) -> tuple[Floats, Ints, Ints]:
+    """Return the sorted values of each pool of a tile, their slots, and how many are valid."""
+    cells, longest = series.shape[:-1], int(np.diff(starts).max())
+    keys = scratch("keys", (padded(longest),), np.int32, aligned)
+    values = scratch(f"values {name}", (*cells, days.size), np.float64)
+    slots = scratch(f"slots {name}", (*cells, days.size), np.int32)
+    counts = np.empty((*cells, starts.size - 1), np.int64)
+    spare = scratch("spare", (longest,), np.float64)
+    sort_pools(series, days, starts, keys, spare, values, slots, counts)
+    return values, slots, counts
+
+
+def sort_all(series: Floats) -> tuple[Floats, Ints]:
+    """Return each series of a tile in order, with the number of its valid values."""
+    size = series.shape[-1]
+    values, _, counts = sort_groups(series, np.arange(size, dtype="i4"), np.array([0, size]), "all")
+    return values, counts[..., 0]
+
+
 def map_quantiles(
     obs: Floats, hist: Floats, sim: Floats, walk: Gufunc, plan: Plan, options: Floats, out: Floats
 ) -> None:
     """Sort the pools of a tile of cells and walk them. What members share is sorted once."""
-    longest = int(np.diff(plan.starts).max())
-    keys = scratch("keys", (padded(longest),), np.int32, aligned)
-    spare = scratch("spare", (longest,), np.float64)
     pools: list[Any] = []
     for role, series in enumerate((obs, hist, sim)):
-        days, starts, cells = plan.days[role], plan.starts[role], series.shape[:-1]
-        values = scratch(f"values{role}", (*cells, days.size), np.float64)
-        slots = scratch(f"slots{role}", (*cells, days.size), np.int32)
-        counts = np.empty((*cells, starts.size - 1), np.int64)
-        sort_pools(series, days, starts, keys, spare, values, slots, counts)
-        pools += [values, slots, counts]
-    width = longest + LANES
+        pools += sort_groups(series, plan.days[role], plan.starts[role], str(role))
+    width = int(np.diff(plan.starts).max()) + LANES
     work = scratch("work", (FLOAT_ROWS, width), np.float64)
     marks = scratch("marks", (INT_ROWS, width), np.int32)
     marks[0] = np.arange(width)

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..inputs.datasets import Data, about, pick, shared_variables
+from ..inputs.datasets import Data, about, history, merged, pick, shared_variables
 from ..inputs.measures import Measure, units_of
 from ..inputs.messages import one_of, warn
 from ..inputs.series import float_type
@@ -15,7 +15,7 @@ from ..inputs.variables import DIRECTION, TEMPERATURE, recognise
 from ..storage.locations import remember, sources
 from . import means, perturbation, quantile
 from .job import Job
-from .labels import history, label
+from .labels import label
 from .options import QUANTILE_METHODS, Options, checked, for_variable, need_known_variables
 
 _RUN: dict[str, Callable[[Job, Any], xr.DataArray]] = {
@@ -90,9 +90,7 @@ def assemble(sim: Data, results: dict[Hashable, xr.DataArray], call: str, option
         return results[sim.name]
     _keep_order(results)
     attrs = {key: value for key, value in sim.attrs.items() if not str(key).startswith(_STALE)}
-    merged = xr.merge(results.values(), compat="override", join="exact", combine_attrs="override")
-    merged.attrs = attrs | {"history": history(attrs, call, options)}
-    return merged
+    return merged(results.values()).assign_attrs(attrs, history=history(attrs, call, options))
 
 
 def _call(

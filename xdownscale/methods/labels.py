@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from .._version import VERSION
 from ..inputs.cells import coords_on
+from ..inputs.datasets import history
 from ..inputs.measures import Measure
 from ..inputs.units import conversion
 from ..inputs.variables import RAIN
@@ -22,13 +22,6 @@ _RAIN_NAMES = {
     "mm/day": "lwe_precipitation_rate",
     "mm": "lwe_thickness_of_precipitation_amount",
 }
-
-
-def history(earlier: Mapping[Any, Any], call: str, options: Mapping[str, Any]) -> str:
-    """Add a call to the history. It has no date, so that equal calls give equal results."""
-    words = "".join(f", {name}={value!r}" for name, value in sorted(options.items()))
-    line = f"xdownscale {VERSION}: {call}{words})"
-    return f"{earlier['history']}\n{line}" if earlier.get("history") else line
 
 
 def described(measure: Measure, *sources: Mapping[Any, Any]) -> dict[str, Any]:

@@ -7,12 +7,11 @@ from typing import Any
 import xarray as xr
 
 from ..inputs.chunks import shrink
-from ..inputs.datasets import Data, about, tidy
+from ..inputs.datasets import Data, about, history, merged, tidy
 from ..inputs.grids import Grid, find_grid
 from ..inputs.messages import InputError, one_of, warn
 from ..inputs.regridding import to_grid
 from ..inputs.series import numeric
-from .labels import history
 
 
 def _grid(data: Any, name: str) -> Grid:
@@ -52,6 +51,5 @@ def regrid(data: Data, like: Data, method: str) -> Data:
                 results.append(_one(array, like, method))
         else:
             warn(f"Variables left out: {name!r} (not numbers on the grid).")
-    merged = xr.merge(results, compat="override", join="exact", combine_attrs="override")
-    merged.attrs = data.attrs | {"history": history(data.attrs, "regrid(like", {"method": method})}
-    return merged
+    call = history(data.attrs, "regrid(like", {"method": method})
+    return merged(results).assign_attrs(data.attrs, history=call)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..inputs.calendars import common_step
 from ..inputs.cells import per_cell, unflatten
-from ..inputs.datasets import Data, about, tidy
+from ..inputs.datasets import Data, about, history, merged, tidy
 from ..inputs.groups import Grouping
 from ..inputs.matching import by_label, onto
 from ..inputs.measures import Measure
@@ -26,7 +26,7 @@ from ..kernels.sorting import padded
 from ..storage import formats
 from .calls import assemble, each_variable, run
 from .job import Job, Sample
-from .labels import KEPT, history
+from .labels import KEPT
 from .options import QUANTILE_METHODS, Limits, Options, checked
 
 _ROLES = ("obs", "hist")
@@ -85,17 +85,16 @@ def fit(hist: Data, obs: Data, method: str, quantiles: int | None, options: Opti
         for role in _ROLES:
             tables, described[role] = _tables(job, role, quantiles)
             arrays += [table.rename(f"{prefix}{role}_{name}") for name, table in tables.items()]
-        model = xr.merge(arrays, compat="override", join="exact", combine_attrs="override")
-        return model.assign_coords(group=np.arange(1, job.grouping.count + 1)), described
+        return merged(arrays).assign_coords(group=np.arange(1, job.grouping.count + 1)), described
 
     several = isinstance(hist, xr.Dataset)
     models, variables = zip(
         *each_variable({"hist": hist, "obs": obs}, options, one).values(), strict=True
     )
-    model = xr.merge(models, compat="override", join="exact", combine_attrs="override")
+    model = merged(models)
     call = history({}, f"fit(obs, method={method!r}", options | {"quantiles": quantiles})
     model.attrs = formats.describe("model", {"method": method, "variables": variables})
-    return model.assign_attrs(history=call)  # type: ignore[no-any-return]
+    return model.assign_attrs(history=call)
 
 
 def _sample(model: xr.Dataset, stored: dict[str, Any], role: str, like: Series | None) -> Sample:

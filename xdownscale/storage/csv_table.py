@@ -47,7 +47,7 @@ def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
 
 def _heading(text: str) -> tuple[str, str | None]:
     """Split "Tmax (°C)" into a name and units."""
-    found = re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", text)
+    found = re.fullmatch(r"(.+?)\s*[(\[（]\s*(.*?)\s*[)\]）]", text)
     name = re.sub(r"\s+", "_", (found[1] if found else text).lstrip("#").strip().lower())
     return _CASED.get(name, name), found[2] if found else None
 
@@ -186,7 +186,7 @@ def read_csv(
         map(cells.is_number, rows[0][1])
     ):
         for k, below in enumerate(rows.pop(0)[1][: len(units)]):  # a row of units
-            units[k] = units[k] or below.strip("()[] ") or None
+            units[k] = units[k] or below.strip("()[] -") or None
     rows = _data_rows(header, rows, dated)
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"the header names {twice[0]!r} twice. Give each column its own name.")

@@ -1,0 +1,77 @@
+"""Score a series against the truth."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import dask
+
+from ..accessors.skill import Skill
+from ..inputs.datasets import about, history, merged, shared_variables
+from ..inputs.messages import InputError
+from ..storage import exporting
+from . import common
+from .tables import category_rows, print_table, score_rows
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's flags."""
+    common.add_files(parser, "--sim", "the series to score, such as the output of adjust", True)
+    common.add_files(parser, "--truth", "observations of the same period", True)
+    common.add_files(parser, "--baseline", "the raw model, for the skill by tail category")
+    add = parser.add_argument
+    add("--period", type=common.period, metavar="FIRST-LAST", help="of all inputs")
+    add("--group", default="month", choices=["month", "season", "none"], help="of the categories")
+    add("--pairing", default="rank", choices=["rank", "day"], help="of the categories")
+    add("--out", help="write every cell's scores to a Zarr store, or a .nc or .csv file")
+    add("--report", metavar="PAGE.html", help="write scores and figures as one page")
+    add("--overwrite", action="store_true", help="replace --out and --report")
+    common.add_input_arguments(parser)
+
+
+def _score(parsed: argparse.Namespace, sim: Any, truth: Any, baseline: Any = None) -> Any:
+    scores = Skill(sim).summary(truth)
+    if baseline is None:
+        return scores
+    group = None if parsed.group == "none" else parsed.group
+    tails = Skill(sim).categories(truth, baseline, group, parsed.pairing)
+    return merged([scores, tails.rename(mae="category_mae")])
+
+
+def run(parsed: argparse.Namespace) -> None:
+    """Read, score, print and write."""
+    roles = [role for role in ("sim", "truth", "baseline") if getattr(parsed, role)]
+    paths = [getattr(parsed, role) for role in roles]
+    if parsed.out:
+        common.need_writable(parsed.out, parsed.overwrite, paths, common.is_zarr(parsed.out))
+    if parsed.report:
+        from . import report
+
+        common.need_writable(parsed.report, parsed.overwrite, paths, False)
+        if parsed.out and Path(parsed.out).resolve() == Path(parsed.report).resolve():
+            raise InputError("--out and --report name the same file.")
+    inputs = common.read(parsed, {role: (getattr(parsed, role), parsed.period) for role in roles})
+    series, scores = shared_variables(inputs), {}
+    for name, arrays in series.items():
+        with about(name):
+            scores[name] = _score(parsed, *arrays)
+    with common.scheduler(parsed):
+        (scores,) = dask.compute(scores)
+        page = report.page(series, scores) if parsed.report else None
+    for name, each in scores.items():
+        print(f"{common.one_line(name)}, over all cells")
+        print_table(score_rows(each.drop_dims("category", errors="ignore")))
+        print()
+    if parsed.baseline:
+        print("Median skill against the baseline (%), from lowest value (1) to highest (9)")
+        print_table(category_rows({name: each["score"] for name, each in scores.items()}))
+    if parsed.out:
+        result = merged(each.rename({n: f"{v}_{n}" for n in each}) for v, each in scores.items())
+        result.attrs["history"] = history({}, f"skill({', '.join(roles)}", {})
+        common.write(result, parsed.out, overwrite=parsed.overwrite)
+    if page is not None:
+        with exporting.replacing(Path(parsed.report).expanduser()) as draft:
+            draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+        print(f"Wrote the report to {common.one_line(parsed.report)}")

@@ -1,0 +1,105 @@
+"""Correlation in time and in space: aspects that no method calibrates."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..inputs.cells import per_cell
+from ..inputs.grids import find_grid, on_sphere
+from ..inputs.messages import InputError, listed, names, whole
+from ..inputs.series import Series
+from ..kernels import moments, pairs
+from .inputs import FLAT, OWN, named
+
+
+def _anomalies(x: Any, months: Any) -> Any:
+    table = np.empty((*x.shape[:-1], 3 * 12))
+    moments.moments(x, months, table)
+    return x - table.take(12 + months, axis=-1)
+
+
+def _correlate(*arguments: Any) -> None:
+    *series, partners, months, out = arguments
+    series = [x if months is None else _anomalies(x, months) for x in series]
+    pairs.correlations(series[0], series[-1], partners, out)
+
+
+def autocorrelation(
+    arrays: Mapping[str, Any], lags: Any = 1, anomalies: bool = False
+) -> xr.DataArray:
+    """Correlate values that are exactly `lags` steps apart."""
+    series = Series.read(arrays[OWN], OWN)
+    lags = (
+        [whole("lags", lag, 0) for lag in lags]
+        if np.ndim(lags)
+        else range(1, whole("lags", lags) + 1)
+    )
+    if not lags:
+        raise InputError("lags is empty. Give a number of steps, or a list of them.")
+    ticks = series.time.ticks
+    wanted = ticks + np.array(lags)[:, None]
+    found = np.searchsorted(ticks, wanted).clip(max=len(ticks) - 1)
+    constants = (
+        np.where(ticks[found] == wanted, found, -1),
+        series.time.month - 1 if anomalies else None,
+    )
+    result = per_cell(_correlate, [series], constants, "lag", len(lags))
+    return named(result.assign_coords(lag=list(lags)), "autocorrelation", "Autocorrelation", "1")
+
+
+def _neighbours(
+    array: xr.DataArray, dims: tuple[Hashable, ...], step: int
+) -> Iterator[xr.Variable]:
+    """Yield the array with a neighbour in each cell's place."""
+    grid = find_grid(array)
+    if grid and len(dims) == 1 and grid.dims == dims:  # stations
+        from scipy.spatial import KDTree
+
+        places = on_sphere(*grid.points())
+        if not np.isfinite(places).all():
+            raise InputError("Some stations have no latitude or longitude. Drop them.")
+        near = KDTree(places).query(places, step + 1)[1]
+        itself = near == np.arange(len(near))[:, None]  # not always first, if two share a place
+        chosen = np.where(itself[:, :step].any(axis=1), near[:, step], near[:, step - 1])
+        yield array.variable.isel({dims[0]: chosen})
+        return
+    for dim in dims:
+        for shift in (step, -step):
+            yield array.variable.shift({dim: shift})
+
+
+def horizontal(series: Series, dims: Any = None) -> tuple[Hashable, ...]:
+    """Return the dimensions of space: those given, or else those of latitude and longitude."""
+    grid = find_grid(series.data)
+    return names(dims) or (grid.dims if grid else ())
+
+
+def spatial_correlation(
+    arrays: Mapping[str, Any], step: int = 1, dims: Any = None, anomalies: bool = False
+) -> xr.DataArray:
+    """Correlate each cell in time with its neighbours, and average over them."""
+    series = Series.read(arrays[OWN], OWN)
+    space, step = horizontal(series, dims), whole("step", step)
+    if not space or not set(space) <= set(series.cell_dims):
+        raise InputError(
+            "spatial_correlation needs latitudes and longitudes, or dims= among the dimensions "
+            f"of the cells: {listed(series.cell_dims) or 'there are none'}."
+        )
+    if step >= max(series.data.sizes[dim] for dim in space):
+        raise InputError(
+            f"step={step} reaches beyond {listed(space)}: no cell has such a neighbour."
+        )
+    constants = np.arange(len(series.time))[None], series.time.month - 1 if anomalies else None
+    found = []
+    for moved in _neighbours(series.data, space, step):
+        other = dataclasses.replace(series, data=series.data.copy(deep=False, data=moved.data))
+        found.append(per_cell(_correlate, [series, other], constants, FLAT, 1))
+    both = xr.concat(found, FLAT, coords="minimal", compat="override", join="override")
+    count = both.count(FLAT)
+    mean = both.sum(FLAT) / count.where(count > 0)
+    return named(mean, "spatial_correlation", "Correlation with neighbouring cells", "1")

@@ -1,0 +1,88 @@
+"""Scores of distributions, which need no matching dates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..inputs.cells import per_cell
+from ..inputs.datasets import merged
+from ..inputs.messages import InputError, whole
+from ..kernels import distances, moments
+from ..kernels.plan import sort_groups
+from .inputs import FLAT, Compared, named
+
+_EXACT = 10_000  # the largest sample with an exact p-value, as in SciPy
+
+
+def _sorted(a: Any, b: Any, dealt: list[Any]) -> list[Any]:
+    pools = []
+    for name, series, order, edges in (("a", a, *dealt[:2]), ("b", b, *dealt[2:])):
+        values, _, counts = sort_groups(series, order, edges, name)
+        pools += [values, edges, counts]
+    return pools
+
+
+def _ks(a: Any, b: Any, dealt: list[Any], out: Any) -> None:
+    pools = _sorted(a, b, dealt)
+    distances.ks(*pools, _EXACT, out)
+    statistic, pvalue = np.split(out, 2, axis=-1)
+    large = np.isnan(pvalue) & ~np.isnan(statistic)
+    if large.any():
+        from scipy.stats import kstwo
+
+        n, m = (np.broadcast_to(counts, large.shape)[large] for counts in pools[2::3])
+        pvalue[large] = np.clip(kstwo.sf(statistic[large], np.round(n * m / (n + m))), 0, 1)
+
+
+def ks(
+    arrays: Mapping[str, Any], group: str | None = None, pool: tuple[str, ...] = ()
+) -> xr.Dataset:
+    """Run the two-sample Kolmogorov-Smirnov test."""
+    given = Compared.of(arrays, group, {next(iter(arrays)): pool})
+    flat = per_cell(_ks, given.all, [given.dealt()], FLAT, 2 * given.grouping.count)
+    statistic, pvalue = given.by_group(flat)
+    return merged(
+        [
+            named(statistic, "statistic", "Kolmogorov-Smirnov statistic", "1"),
+            named(pvalue, "pvalue", "Kolmogorov-Smirnov p-value", "1"),
+        ]
+    )
+
+
+def _overlap(a: Any, b: Any, dealt: list[Any], bins: int, width: float, out: Any) -> None:
+    distances.overlap(*_sorted(a, b, dealt), bins, width, out)
+
+
+def pdf_score(
+    arrays: Mapping[str, Any], group: str | None = None, bins: int = 50, width: Any = None
+) -> xr.DataArray:
+    """Measure the overlap of two histograms."""
+    given = Compared.of(arrays, group)
+    step = 0.0 if width is None else given.measure.difference("width", width)
+    if width is not None and not 0 < step < np.inf:
+        raise InputError(f"width must be above 0; got {width!r}.")
+    constants = [given.dealt(), whole("bins", bins), step]
+    flat = per_cell(_overlap, given.all, constants, FLAT, given.grouping.count)
+    return named(given.by_group(flat)[0], "pdf_score", "Perkins' skill score", "1")
+
+
+def _bias(a: Any, b: Any, a_labels: Any, b_labels: Any, out: Any) -> None:
+    groups, means = out.shape[-1], []
+    for series, labels in ((a, a_labels), (b, b_labels)):
+        table = np.empty((*series.shape[:-1], 3 * groups))
+        moments.moments(series, labels, table)
+        means.append(table[..., groups : 2 * groups])
+    out[...] = means[0] - means[1]
+
+
+def bias(arrays: Mapping[str, Any], group: str | None = None) -> xr.DataArray:
+    """Subtract the mean of truth from the mean of the series."""
+    given = Compared.of(arrays, group)
+    flat = per_cell(
+        _bias, given.all, list(map(given.labels, given.all)), FLAT, given.grouping.count
+    )
+    return named(given.by_group(flat)[0], "bias", "Bias of the mean", given.difference_units)

@@ -1,0 +1,214 @@
+"""The ETCCDI indices as a table, and their formulas on a tile of cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..inputs.calendars import Ints
+from ..kernels import percentiles, periods
+from ..kernels.percentiles import WINDOW
+from ..kernels.periods import MAX, MEAN, MIN, SUM
+from ..kernels.plan import sort_all
+from ..kernels.sorting import aligned, padded
+from .years import Years, reduce
+
+WET = 1.0  # mm
+
+
+def days_of_year(years: Years) -> tuple[Ints, int]:
+    """Number the days of each year, with 29 February as the 28th; count the numbers."""
+    lengths = np.diff(years.edges(12))
+    day = np.arange(years.months[-1]) - np.repeat(years.edges(12)[:-1], lengths)
+    return day - ((np.repeat(lengths, lengths) == 366) & (day >= 59)), min(int(lengths[0]), 365)
+
+
+@dataclass(frozen=True)
+class Base:
+    """The days that set the percentile thresholds."""
+
+    span: slice
+    windows: Ints  # by day of year
+    judged: Ints  # by day of year and year, for the bootstrap
+    day: Ints  # of year, for each day of the series
+
+    @classmethod
+    def of(cls, years: Years, reference: Years | None, first: int, last: int) -> Base:
+        """Index the base period of the reference or, with a bootstrap, of the series itself."""
+        source = reference or years
+        starts = source.edges(12)[first - source.first : last - source.first + 2]
+        number, count = days_of_year(source)
+        days = starts[:-1, None] + np.arange(count)
+        days += (np.diff(starts)[:, None] == 366) & (np.arange(count) >= 59)
+        around = (np.arange(count)[:, None] + np.arange(WINDOW) - WINDOW // 2) % count
+        windows = np.ascontiguousarray(days[:, around].transpose(1, 0, 2), np.int32)
+        after = np.minimum(days + 1, len(number) - 1)
+        leap = np.where((number[after] == number[days]) & (after > days), after, -1)
+        judged = np.stack([days.T, leap.T], axis=-1)
+        judged = judged[:, :0] if reference or first == last else judged
+        own, own_count = days_of_year(years)
+        day = (2 * own + 1) * count // (2 * own_count)
+        span = slice(int(starts[0]), int(starts[-1]))
+        return cls(span, windows.reshape(count, -1), np.ascontiguousarray(judged), day)
+
+
+@dataclass
+class Tile:
+    """Some cells' filled series `x`, with all that an index may need."""
+
+    x: Any
+    years: Years
+    edges: Ints
+    options: dict[str, Any]
+    base: Base | None = None
+    reference: Any = None
+    south: Any = False
+    _found: dict[float, tuple[Any, Any]] = field(default_factory=dict)
+
+    def over(self, how: int, values: Any = None) -> Any:
+        """Reduce the series, or other daily values, by period."""
+        return reduce(self.x if values is None else values, self.edges, how)
+
+    def days(self, on: Any) -> Any:
+        """Count days."""
+        return self.over(SUM, on)
+
+    def amount(self, on: Any) -> Any:
+        """Sum the series on some days."""
+        return self.over(SUM, np.where(on, self.x, 0))
+
+    def spells(self, on: Any, least: int, across: bool) -> Any:
+        """Count the days in spells of at least so many days; with 0, give the longest spell."""
+        chosen = self.options["spells_across_years"]
+        out = np.empty((*on.shape[:-1], len(self.edges) - 1))
+        periods.spells(
+            np.ascontiguousarray(on), self.edges, across if chosen is None else chosen, least, out
+        )
+        return out
+
+    def percentile(self, p: float) -> tuple[Any, Any]:
+        """Return by how much each day passes its threshold, and its bootstrapped share."""
+        assert self.base is not None
+        if p in self._found:
+            return self._found[p]
+        windows, source = self.base.windows, self.reference
+        found, share = np.empty((*source.shape[:-1], len(windows))), np.full(source.shape, np.nan)
+        keys = aligned(padded(windows.shape[1]))
+        percentiles.thresholds(source, windows, self.base.judged, p, keys, found, share)
+        margin = (self.x - found.take(self.base.day, axis=-1)) * (1 if p > 0.5 else -1)
+        return self._found.setdefault(p, (margin, share))
+
+    def percent(self, p: float) -> Any:
+        """Return the percentage of days beyond their percentile."""
+        assert self.base is not None
+        margin, share = self.percentile(p)
+        beyond = (margin > 0) + 0 * margin
+        if self.base.judged.size:
+            # As in climdex.pcic, a missing day of the base period counts as not beyond.
+            beyond[..., self.base.span] = share[..., self.base.span]
+        return 100 * self.over(MEAN, beyond)
+
+    def spell_days(self, p: float) -> Any:
+        """Count the days in runs of six or more beyond their percentile."""
+        margin = self.percentile(p)[0]
+        return self.spells(margin > 0, 6, False) + 0 * self.over(MEAN, margin)
+
+    def heavy_rain(self, p: float) -> Any:
+        """Sum the rain above a percentile of the base period's wet days."""
+        assert self.base is not None
+        rain = self.reference[..., self.base.span]
+        threshold = np.empty((*rain.shape[:-1], 1))
+        percentiles.type_8(*sort_all(np.where(rain >= WET, rain, np.nan)), p, threshold)
+        return self.amount(self.x > threshold) + 0 * threshold
+
+    def five_days(self) -> Any:
+        """Return the most rain in five days, counted at the middle one; missing days add none."""
+        rain, total = np.nan_to_num(self.x), np.zeros(self.x.shape)
+        for k in range(5):
+            total[..., 2:-2] += rain[..., k : rain.shape[-1] - 4 + k]
+        return self.over(MAX, total)
+
+    def growing_season(self) -> Any:
+        """Return its length. In the south a year runs from its July to the next June."""
+        north, south = np.full((2, *self.x.shape[:-1], self.years.count), np.nan)
+        periods.growing_season(self.x, self.years.edges(6), north)
+        if np.any(self.south) and self.years.count > 1:
+            periods.growing_season(self.x, self.years.edges(6, 6), south[..., :-1])
+            south[..., :-1] += self.blanks(self.years.missing(self.x)[..., 6:-6])
+        return np.where(self.south, south, north + self.blanks())
+
+    def blanks(self, missing: Any = None) -> Any:
+        """Return NaN for each period with too many missing days, and 0 for the others."""
+        missing = self.years.missing(self.x) if missing is None else missing
+        in_month, in_year = self.options["max_missing"]
+        if len(self.edges) == len(self.years.months):
+            return np.where((missing > in_month) | (missing == np.diff(self.edges)), np.nan, 0)
+        missing = missing.reshape(*missing.shape[:-1], -1, 12)
+        total = missing.sum(axis=-1)
+        empty = total >= np.diff(self.edges).min()
+        return np.where((missing.max(axis=-1) > in_month) | (total > in_year) | empty, np.nan, 0)
+
+
+@dataclass(frozen=True)
+class Index:
+    """A row of the table. Its source is a variable, or "range" or "mean" of two."""
+
+    source: str
+    long_name: str
+    units: str
+    formula: Callable[[Tile], Any]
+    monthly: bool = False
+    percentile: bool = False
+
+
+def _of_temperature(source: str, short: str, words: str) -> dict[str, Index]:
+    def beyond(p: float, side: str) -> Index:
+        long_name = f"Days with {words} {side} its {p * 100:.0f}th percentile"
+        return Index(source, long_name, "%", lambda t: t.percent(p), True, True)
+
+    return {
+        f"{short}x": Index(source, f"Highest {words}", "degC", lambda t: t.over(MAX), True),
+        f"{short}n": Index(source, f"Lowest {words}", "degC", lambda t: t.over(MIN), True),
+        f"{short}mean": Index(source, f"Mean {words}", "degC", lambda t: t.over(MEAN), True),
+        f"{short}10p": beyond(0.1, "below"),
+        f"{short}90p": beyond(0.9, "above"),
+    }
+
+
+def _intensity(t: Tile) -> Any:
+    return t.amount(t.x >= WET) / np.maximum(t.days(t.x >= WET), 1)
+
+
+INDICES = {
+    "fd": Index("tasmin", "Frost days", "d", lambda t: t.days(t.x < 0)),
+    "su": Index("tasmax", "Summer days", "d", lambda t: t.days(t.x > 25)),
+    "id": Index("tasmax", "Icing days", "d", lambda t: t.days(t.x < 0)),
+    "tr": Index("tasmin", "Tropical nights", "d", lambda t: t.days(t.x > 20)),
+    "gsl": Index("mean", "Growing season length", "d", Tile.growing_season),
+    **_of_temperature("tasmax", "tx", "daily maximum temperature"),
+    **_of_temperature("tasmin", "tn", "daily minimum temperature"),
+    "wsdi": Index("tasmax", "Warm spell duration", "d", lambda t: t.spell_days(0.9), False, True),
+    "csdi": Index("tasmin", "Cold spell duration", "d", lambda t: t.spell_days(0.1), False, True),
+    "dtr": Index("range", "Mean daily temperature range", "K", lambda t: t.over(MEAN), True),
+    "rx1day": Index("pr", "Most precipitation in a day", "mm", lambda t: t.over(MAX), True),
+    "rx5day": Index("pr", "Most precipitation in five days", "mm", Tile.five_days, True),
+    "sdii": Index("pr", "Mean precipitation of wet days", "mm/day", _intensity),
+    "r10mm": Index("pr", "Days with 10 mm or more", "d", lambda t: t.days(t.x >= 10)),
+    "r20mm": Index("pr", "Days with 20 mm or more", "d", lambda t: t.days(t.x >= 20)),
+    "rnnmm": Index(
+        "pr", "Days with {rnnmm:g} mm or more", "d", lambda t: t.days(t.x >= t.options["rnnmm"])
+    ),
+    "cdd": Index("pr", "Longest dry spell", "d", lambda t: t.spells(t.x < WET, 0, True)),
+    "cwd": Index("pr", "Longest wet spell", "d", lambda t: t.spells(t.x >= WET, 0, True)),
+    "r95ptot": Index(
+        "pr", "Total of very wet days", "mm", lambda t: t.heavy_rain(0.95), False, True
+    ),
+    "r99ptot": Index(
+        "pr", "Total of extremely wet days", "mm", lambda t: t.heavy_rain(0.99), False, True
+    ),
+    "prcptot": Index("pr", "Total of wet days", "mm", lambda t: t.amount(t.x >= WET)),
+    "prcpmean": Index("pr", "Mean precipitation", "mm/day", lambda t: t.over(MEAN), True),
+}
