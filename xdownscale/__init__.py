@@ -16,10 +16,20 @@ from .accessors.skill import Skill
 from .inputs.messages import InputError
 
 if _typing.TYPE_CHECKING:
-    from . import experiments, synthetic
+    from . import ensembles, experiments, predictors, synthetic
     from .storage.reading import open
 
-__all__ = ["Downscale", "InputError", "Skill", "__version__", "experiments", "open", "synthetic"]
+__all__ = [
+    "Downscale",
+    "InputError",
+    "Skill",
+    "__version__",
+    "ensembles",
+    "experiments",
+    "open",
+    "predictors",
+    "synthetic",
+]
 
 for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor):
     _register("downscale")(Downscale)

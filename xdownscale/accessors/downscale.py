@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, cast
 
 import xarray as xr
 
 from .base import Accessor, Data, Group, Held, Names, Quantity, documented, keywords, late
 from .parameters import DOWNSCALE
+
+if TYPE_CHECKING:
+    from ..predictors.base import Model
 
 _T = TypeVar("_T")
 PerVariable: TypeAlias = _T | Mapping[str, _T]
@@ -248,6 +251,83 @@ class Downscale(Accessor[Held]):
         True
         """
         return self._run("qp", locals())
+
+    @_documented
+    def weather_generator(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        simulations: int = 10_000,
+        ensemble_dim: str | None = None,
+        weights: Mapping[str, float] | None = None,
+        wet_threshold: Quantity = "1 mm/day",
+        spread: float = 0.4,
+        slope: tuple[float, float] = (0, 0.05),
+        intercept: tuple[float, float] = (0.8, 1.2),
+        fallback: bool = False,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+    ) -> Held:
+        """Generate rain, on the time axis of obs, from its events and the model's change.
+
+        The coordinate ``accepted`` counts each cell's simulations that met every target.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> out = hist.pr.downscale.weather_generator(obs.pr[:, 0, 0], hist.pr, simulations=500)
+        >>> int(out.accepted) > 0
+        True
+        """
+        return self._run("weather_generator", locals())
+
+    def correct_indicator(
+        self,
+        obs: Data,
+        hist: Data,
+        kind: PerVariable[
+            Literal["additive", "multiplicative", "absolute", "relative"] | None
+        ] = None,
+    ) -> Held:
+        """Correct a statistic of the model, instead of its series.
+
+        Parameters
+        ----------
+        obs, hist
+            The same statistic of the observations and of the model, in the training period.
+        kind
+            Add obs - hist (``"additive"``, or ``"absolute"``), or multiply by obs / hist
+            (``"multiplicative"``, or ``"relative"``). None adds for a temperature only. A ratio to
+            zero is NaN, but 0 / 0 is no change.
+
+        Examples
+        --------
+        >>> future, observed, past = (x.pr.skill.drought() for x in (sim, obs, hist))
+        >>> future.downscale.correct_indicator(observed, past).total.units
+        'mm'
+        """
+        return cast(Held, late("methods.indicators").correct(self._data, obs, hist, kind))
+
+    def predict(self, fitted: Model | xr.Dataset, hist: Data | None = None) -> xr.DataArray:
+        """Predict a local series from these large-scale fields.
+
+        Parameters
+        ----------
+        fitted
+            A fitted model from :mod:`xdownscale.predictors`, or the Dataset of a stored SOM.
+        hist
+            The same fields in this model's historical run. Standardising by them removes the
+            model's bias and keeps its change.
+
+        Examples
+        --------
+        >>> from xdownscale.predictors import SOM
+        >>> sim.downscale.predict(SOM((2, 3)).fit(hist, obs.pr)).units
+        'mm/day'
+        """
+        return cast(xr.DataArray, late("predictors.som").as_model(fitted).predict(self._data, hist))
 
     @_documented
     def out_of_bounds(self, obs: Data, hist: Data, method: str = "cdft", **options: Any) -> Held:

@@ -27,6 +27,14 @@ DOWNSCALE = {
     "pool": "Dimensions of hist, such as members, that are pooled for training.",
     "regrid": "The interpolation, when the model is on another grid than obs.",
     "seed": "The same seed gives the same result, whatever the chunks or workers.",
+    "ensemble_dim": "The members whose mean change is the target, and whose spread sets its "
+    "tolerance. For one model, the spread between years does.",
+    "weights": "Changes to the weights of the targets: dry_days and total, each also with _DJF, _MAM, "
+    "_JJA or _SON; days_above_10mm; days_above_20mm; maximum.",
+    "spread": "How far, as a share, the dry-event parameters are sampled around their fit.",
+    "slope": "The range sampled for the slope of the change factor over the probability of an amount.",
+    "intercept": "The range sampled for its intercept.",
+    "fallback": "Where no simulation is accepted, give the best rejected one instead of NaN.",
     "method": "The name of the method.",
     "options": "The options of that method.",
     "quantiles": "How many order statistics to keep of each group. None keeps all, and is exact.",

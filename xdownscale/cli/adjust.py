@@ -21,12 +21,18 @@ def _or_none(kind: Any) -> Any:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     **{name: {"type": _or_none(str)} for name in ("group", "kind", "tails")},
-    **{name: {} for name in ("trace", "regrid", "align", "solver", "wet_threshold")},
+    **{
+        name: {} for name in ("trace", "regrid", "align", "solver", "wet_threshold", "ensemble_dim")
+    },
     **{name: {"type": int} for name in ("window", "year_step", "tail_length", "tail_points")},
     **{name: {"type": int} for name in ("seed", "grid_points", "simulations")},
-    **{name: {"action": "store_true"} for name in ("preserve_mean", "variance")},
+    **{name: {"action": "store_true"} for name in ("preserve_mean", "variance", "fallback")},
     "year_window": {"type": _or_none(int)},
-    "grid_margin": {"type": float},
+    **{name: {"type": float} for name in ("grid_margin", "spread")},
+    **{
+        name: {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
+        for name in ("slope", "intercept")
+    },
     "bounds": {"type": _or_none(str), "nargs": 2, "metavar": ("LOW", "HIGH")},
     "pool": {"nargs": "+", "metavar": "DIM"},
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import xarray as xr
@@ -31,12 +31,15 @@ def resolve(treatment: Treatment) -> Callable[[Any, Any, Any], Any]:
     return lambda sim, obs, hist: downscale(method, sim, obs, hist, rest)
 
 
-def by_name(treatments: Treatments) -> dict[str, Callable[[Any, Any, Any], Any]]:
-    """Resolve several treatments."""
+def by_name(treatments: Treatments, own: Collection[str] = ()) -> dict[str, Any]:
+    """Resolve several treatments, but for the names that a study handles on its `own`."""
     given = treatments if isinstance(treatments, Mapping) else {n: n for n in names(treatments)}
     if not given:
         raise InputError("treatments is empty. Name a method, such as 'cdft'.")
-    return {name: resolve(treatment) for name, treatment in given.items()}
+    return {
+        name: each if isinstance(each, str) and each in own else resolve(each)
+        for name, each in given.items()
+    }
 
 
 def along(dim: str, results: Mapping[Any, Any]) -> Any:

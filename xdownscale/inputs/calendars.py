@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .messages import InputError
+from .messages import InputError, year_span
 
 Ints = NDArray[np.int64]
 DAY = 86400
@@ -87,6 +87,11 @@ class TimeAxis:
         if (self.step or DAY) > _MONTH or not absent.size or {1, 12} & set(absent):
             return self.year
         return self.year + (self.month > absent.max())  # type: ignore[no-any-return]
+
+    @property
+    def year_edges(self) -> Ints:
+        """Where each of those years starts, and the last one ends."""
+        return np.append(np.unique(self.season_year, return_index=True)[1], len(self))
 
     @property
     def seconds(self) -> Ints | int:
@@ -167,6 +172,24 @@ def read_time(array: xr.DataArray, name: str) -> tuple[xr.DataArray, TimeAxis]:
             f".drop_duplicates({dim!r})."
         )
     return array, TimeAxis(dim, index, calendar, year, month, day, second, step, ticks)
+
+
+def axis_of(data: Any, name: str) -> tuple[Any, TimeAxis]:
+    """Return a DataArray or Dataset in order of time, with its axis."""
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise InputError(f"{name} must be a DataArray or a Dataset; got {type(data).__name__}.")
+    return read_time(data, name)  # type: ignore[arg-type]
+
+
+def select_years(data: Any, span: Any, name: str) -> Any:
+    """Select (first year, last year)."""
+    (data, axis), (first, last) = axis_of(data, name), year_span("A period", span)
+    start, stop = np.searchsorted(axis.season_year, [first, last + 1])
+    if start == stop:
+        raise InputError(
+            f"{name} has nothing in {first}-{last}: it runs from {axis.index[0]} to {axis.index[-1]}."
+        )
+    return data.isel({axis.dim: slice(start, stop)})
 
 
 def common_step(steps: dict[str, int | None]) -> int | None:

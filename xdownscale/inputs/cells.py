@@ -16,6 +16,8 @@ from .chunks import conform, plan_chunks
 from .series import Series
 
 _RESULT = "__result__"
+#: A coordinate of generated rain. It is a result itself, and labels nothing made from that.
+ACCEPTED = "accepted"
 
 
 def threads() -> int:
@@ -41,7 +43,7 @@ def coords_on(dims: Iterable[Hashable], arrays: Iterable[xr.DataArray]) -> dict[
     for array in arrays:
         for name, coord in array.coords.variables.items():
             fits = dims.issuperset(coord.dims) and (name not in dims or coord.dims == (name,))
-            if fits and name not in coords:
+            if fits and name not in coords and name != ACCEPTED:
                 coords[name] = coord.copy(deep=False).load()
                 coords[name].encoding = {}
                 coords[name].attrs = {k: v for k, v in coord.attrs.items() if k != "bounds"}

@@ -7,13 +7,13 @@ from typing import Any
 
 import xarray as xr
 
-from ..inputs.datasets import Data, about, history, merged, pick, shared_variables
+from ..inputs.datasets import Data, about, history, merged, only_rain, pick, shared_variables, tidy
 from ..inputs.measures import Measure, units_of
-from ..inputs.messages import one_of, warn
+from ..inputs.messages import listed, one_of, warn
 from ..inputs.series import float_type
 from ..inputs.variables import DIRECTION, TEMPERATURE, recognise
 from ..storage.locations import remember, sources
-from . import means, perturbation, quantile
+from . import generator, means, perturbation, quantile
 from .job import Job
 from .labels import label
 from .options import QUANTILE_METHODS, Options, checked, for_variable, need_known_variables
@@ -23,6 +23,7 @@ _RUN: dict[str, Callable[[Job, Any], xr.DataArray]] = {
     "scale": means.scale,
     "cfm": means.change_factor,
     "qp": perturbation.adjust,
+    "weather_generator": generator.adjust,
 }
 _ORDERED = (("tasmin", "tasmax"), ("tasminadjust", "tasmaxadjust"), ("tmin", "tmax"), ("tn", "tx"))
 #: Global attributes that describe the model's file, and not the result.
@@ -106,6 +107,12 @@ def _call(
 def downscale(method: str, sim: Data, obs: Data, hist: Data, options: Options) -> Data:
     """Apply a method by name."""
     call = f"{method}(obs, hist"
+    if method == "weather_generator" and isinstance(sim, xr.Dataset):
+        rain = only_rain(sim, method).to_dataset().assign_attrs(sim.attrs)
+        if others := [name for name in tidy(sim).data_vars if name not in rain]:
+            warn(f"Variables left out: {listed(others)} (not rain).")
+        sim = rain
+        obs, hist = (x.drop_vars(others, errors="ignore") for x in (obs, hist))
 
     def one(own: Options, sim: xr.DataArray, obs: xr.DataArray, hist: xr.DataArray) -> xr.DataArray:
         return run(Job.of(method, checked(method, own), sim, obs, hist), sim, call, obs.attrs)

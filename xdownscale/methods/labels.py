@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..inputs.cells import coords_on
+from ..inputs.cells import ACCEPTED, coords_on
 from ..inputs.datasets import history
 from ..inputs.measures import Measure
 from ..inputs.units import conversion
@@ -52,6 +52,7 @@ def label(result: xr.DataArray, job: Job, call: str, obs_attrs: Mapping[Any, Any
     along = coords_on(cells, [obs, sim, job.hist.series.data])
     coords = coords_on(cells, [sim, obs]) | {n: c for n, c in along.items() if c.dims}
     coords |= {n: c for n, c in coords_on([job.time_dim], [timed]).items() if c.dims}
+    coords |= {ACCEPTED: result[ACCEPTED].variable} if ACCEPTED in result.coords else {}
     options = job.options | {"kind": job.limits.kind, "window": job.grouping.window}
     attrs = described(job.measure, sim.attrs, obs_attrs)
     if result.dtype == bool:

@@ -14,8 +14,10 @@ from ..inputs.variables import DIRECTION, TEMPERATURE
 
 Options = dict[str, Any]
 
-_VARIABLE: Options = {"trace": None, "bounds": None, "regrid": "linear", "seed": 0}
-_SHARED: Options = _VARIABLE | {
+_EVERY: Options = {"regrid": "linear", "seed": 0}
+_SHARED: Options = _EVERY | {
+    "trace": None,
+    "bounds": None,
     "group": "month",
     "window": None,
     "kind": None,
@@ -26,6 +28,8 @@ _BLOCKS: Options = {"year_window": 30, "year_step": 10}
 _TAILS: Options = {"tails": "simple", "tail_length": 10, "tail_points": 10}
 _SOLVER: Options = {"align": "mean_std", "solver": "exact", "grid_points": 1000, "grid_margin": 2}
 _WET: Options = {"wet_threshold": "1 mm/day"}
+_GENERATOR: Options = {"simulations": 10_000, "ensemble_dim": None, "weights": None}
+_GENERATOR |= {"spread": 0.4, "slope": (0, 0.05), "intercept": (0.8, 1.2), "fallback": False}
 DEFAULTS: dict[str, Options] = {
     "cdft": _SHARED | _BLOCKS | _TAILS | _SOLVER | {"tails": "auto"},
     "qm": _SHARED | _TAILS,
@@ -34,6 +38,7 @@ DEFAULTS: dict[str, Options] = {
     "scale": _SHARED | {"variance": False},
     "cfm": _SHARED,
     "qp": _SHARED | _WET | {"simulations": 100},
+    "weather_generator": _EVERY | _WET | _GENERATOR,
 }
 QUANTILE_METHODS = ("cdft", "qm", "qdm", "dqm")
 #: Methods whose result is on the time axis of obs.
@@ -84,7 +89,7 @@ def checked(method: str, given: Mapping[str, Any]) -> Options:
         one_of(name, options[name], _CHOICES[name])
     for name in options.keys() & _LEAST:
         options[name] = whole(name, options[name], _LEAST[name])
-    for name in options.keys() & {"preserve_mean", "variance"}:
+    for name in options.keys() & {"preserve_mean", "variance", "fallback"}:
         if options[name] not in (True, False):
             raise InputError(f"{name} must be True or False; got {options[name]!r}.")
     if options.get("tails") == "observed" and method != "cdft":
@@ -119,7 +124,7 @@ class Limits:
     @classmethod
     def of(cls, options: Options, measure: Measure) -> Limits:
         """Take from the variable's preset whatever the options leave open."""
-        preset, kind, trace = measure.preset, options.get("kind"), options["trace"]
+        preset, kind, trace = measure.preset, options.get("kind"), options.get("trace")
         if preset is DIRECTION and kind is None:
             raise InputError(
                 "A direction is circular, and no method here handles that. Adjust the eastward and "
@@ -136,7 +141,7 @@ class Limits:
                 raise InputError(f"trace must be 0 or more; got {options['trace']!r}.")
         else:
             trace = None
-        bounds = preset.bounds if options["bounds"] is None else options["bounds"]
+        bounds = preset.bounds if options.get("bounds") is None else options["bounds"]
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
             raise InputError(
                 f"bounds must be a pair (low, high), None for an open end; got {bounds!r}."

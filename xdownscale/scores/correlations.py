@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.cells import per_cell
+from ..inputs.cells import coords_on, per_cell
 from ..inputs.grids import find_grid, on_sphere
 from ..inputs.messages import InputError, listed, names, whole
 from ..inputs.series import Series
@@ -17,7 +17,8 @@ from ..kernels import moments, pairs
 from .inputs import FLAT, OWN, named
 
 
-def _anomalies(x: Any, months: Any) -> Any:
+def anomalies_of(x: Any, months: Any) -> Any:
+    """Remove the mean of each calendar month from a tile."""
     table = np.empty((*x.shape[:-1], 3 * 12))
     moments.moments(x, months, table)
     return x - table.take(12 + months, axis=-1)
@@ -25,7 +26,7 @@ def _anomalies(x: Any, months: Any) -> Any:
 
 def _correlate(*arguments: Any) -> None:
     *series, partners, months, out = arguments
-    series = [x if months is None else _anomalies(x, months) for x in series]
+    series = [x if months is None else anomalies_of(x, months) for x in series]
     pairs.correlations(series[0], series[-1], partners, out)
 
 
@@ -73,7 +74,7 @@ def _neighbours(
             yield array.variable.shift({dim: shift})
 
 
-def horizontal(series: Series, dims: Any = None) -> tuple[Hashable, ...]:
+def _horizontal(series: Series, dims: Any = None) -> tuple[Hashable, ...]:
     """Return the dimensions of space: those given, or else those of latitude and longitude."""
     grid = find_grid(series.data)
     return names(dims) or (grid.dims if grid else ())
@@ -84,7 +85,7 @@ def spatial_correlation(
 ) -> xr.DataArray:
     """Correlate each cell in time with its neighbours, and average over them."""
     series = Series.read(arrays[OWN], OWN)
-    space, step = horizontal(series, dims), whole("step", step)
+    space, step = _horizontal(series, dims), whole("step", step)
     if not space or not set(space) <= set(series.cell_dims):
         raise InputError(
             "spatial_correlation needs latitudes and longitudes, or dims= among the dimensions "
@@ -103,3 +104,12 @@ def spatial_correlation(
     count = both.count(FLAT)
     mean = both.sum(FLAT) / count.where(count > 0)
     return named(mean, "spatial_correlation", "Correlation with neighbouring cells", "1")
+
+
+def lag_and_neighbour(series: Series, like: Series) -> list[xr.DataArray]:
+    """Correlate the anomalies of a series on the cells of `like`: in time and, if it can, space."""
+    one = {OWN: series.data.assign_coords(coords_on(series.cell_dims, [like.data]))}
+    found = [autocorrelation(one, anomalies=True).isel(lag=0, drop=True)]
+    if any(series.data.sizes.get(dim, 0) > 1 for dim in _horizontal(like)):
+        found.append(spatial_correlation(one, anomalies=True))
+    return [each.assign_attrs(long_name=f"{each.long_name} of anomalies") for each in found]

@@ -52,8 +52,7 @@ def return_levels(
         or not all(periods > 1)
     ):
         raise InputError(f"periods must be numbers of years above 1; got {periods.tolist()!r}.")
-    years = series.time.season_year
-    edges = np.append(np.unique(years, return_index=True)[1], len(years))
+    edges = series.time.year_edges
     full = int((np.diff(edges) >= _COVERAGE * np.diff(edges).max()).sum())
     if full < extremes.LEAST_BLOCKS:
         raise InputError(

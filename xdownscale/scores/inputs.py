@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..inputs.calendars import Ints, TimeAxis, common_step
-from ..inputs.cells import unflatten
+from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import Data, about, history, merged, pick, shared_variables
 from ..inputs.groups import Grouping
 from ..inputs.matching import onto
@@ -19,6 +19,7 @@ from ..inputs.measures import Measure
 from ..inputs.messages import InputError
 from ..inputs.series import Series
 from ..inputs.variables import RAIN, recognise
+from ..kernels import moments
 from ..kernels.plan import deal
 from ..storage.locations import remember, sources
 
@@ -62,6 +63,7 @@ class Compared:
         arrays: Mapping[str, Any],
         group: str | None = None,
         pool: Mapping[str, tuple[str, ...]] | None = None,
+        regrid: Collection[str] = ("baseline",),
     ) -> Compared:
         """Read `arrays`, the scored one first. The units are those of truth or obs, if given."""
         series = {n: Series.read(a, n, (pool or {}).get(n, ())) for n, a in arrays.items()}
@@ -71,8 +73,8 @@ class Compared:
         measure = Measure.of(read, recognise(read.values()), step)
         series = {name: measure.convert(each, name) for name, each in series.items()}
         for name in list(series)[1:]:
-            regrid = "linear" if name == "baseline" else None
-            (series[name],) = onto(series[OWN], f"the {OWN}", {name: series[name]}, regrid)
+            how = "linear" if name in regrid else None
+            (series[name],) = onto(series[OWN], f"the {OWN}", {name: series[name]}, how)
         if len(series) > 1:
             Measure(
                 dataclasses.replace(measure.preset, trace=None), measure.units, step
@@ -104,6 +106,11 @@ class Compared:
     def labels(self, series: Series) -> Ints:
         """Return the group of each value."""
         return series.each(self.grouping.labels(series.time))
+
+    def mean(self, name: str) -> xr.DataArray:
+        """Return the mean of a series over all its time."""
+        series = self.series[name]
+        return per_cell(moments.moments, [series], [0 * self.labels(series)], FLAT, 3)[..., 1]
 
     def dealt(self) -> list[Ints]:
         """Return, for each series, its days in order of group and where each group starts."""

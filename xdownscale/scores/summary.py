@@ -7,10 +7,9 @@ from typing import Any
 
 import xarray as xr
 
-from ..inputs.cells import coords_on
 from ..inputs.datasets import merged
 from . import correlations, daily, distributions
-from .inputs import OWN, Compared, named, same_dates
+from .inputs import Compared, named, same_dates
 
 
 def summary(arrays: Mapping[str, Any]) -> xr.Dataset:
@@ -23,13 +22,8 @@ def summary(arrays: Mapping[str, Any]) -> xr.Dataset:
     ]
     if same_dates(*given.axes.values()):
         scores += daily.errors(arrays, None, "summary").values()
-    for prefix, series in zip(("", "truth_"), given.all, strict=True):
-        one = {OWN: series.data.assign_coords(coords_on(series.cell_dims, scores[:1]))}
-        found = [correlations.autocorrelation(one, anomalies=True).isel(lag=0, drop=True)]
-        space = correlations.horizontal(given.series[OWN])
-        if any(series.data.sizes.get(dim, 0) > 1 for dim in space):
-            found.append(correlations.spatial_correlation(one, anomalies=True))
-        for each in found:
-            words = f"{each.long_name} of anomalies" + " in truth" * bool(prefix)
-            scores.append(named(each, f"{prefix}{each.name}", words, "1"))
+    own, truth = given.all
+    scores += correlations.lag_and_neighbour(own, own)
+    for each in correlations.lag_and_neighbour(truth, own):
+        scores.append(named(each, f"truth_{each.name}", f"{each.long_name} in truth", "1"))
     return merged(scores)

@@ -13,8 +13,8 @@ from typing import Any
 import fsspec
 import xarray as xr
 
+from ..inputs import chunks as working
 from ..inputs.calendars import time_dim
-from ..inputs.chunks import CHUNK_BYTES
 from ..inputs.datasets import tidy
 from ..inputs.messages import InputError, listed
 from ..inputs.units import SAME, conversion
@@ -34,7 +34,7 @@ def _chunked(dataset: xr.Dataset, place: Location) -> xr.Dataset:
         if time in chunks:
             least = stored.get(time, 1)
             block = math.prod((chunks | {time: least}).values()) * array.dtype.itemsize
-            chunks[time] = least * max(1, CHUNK_BYTES // block)
+            chunks[time] = least * max(1, working.CHUNK_BYTES // block)
         dataset[name] = array.variable.chunk(chunks, name=f"open-{name}-{token}")
     return dataset
 

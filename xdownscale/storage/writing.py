@@ -98,7 +98,7 @@ def _prepared(data: Data, chunks: Mapping[Any, int]) -> tuple[xr.Dataset, dict[s
         if not isinstance(name, str) or "/" in name or name.startswith(".") or not name:
             raise InputError(f"{name!r} cannot name an array in Zarr. Rename the variable.")
         if (
-            name in dataset.data_vars
+            (name in dataset.data_vars or variable.chunks is not None)
             and variable.dtype.kind in "fiub"
             and variable.ndim
             and variable.size
@@ -151,10 +151,10 @@ def _start(store: Location, dataset: xr.Dataset, record: dict[str, Any]) -> None
 def _template(dataset: xr.Dataset, record: dict[str, Any]) -> xr.Dataset:
     """Stand one block of nothing in for each lazy variable, to spare xarray the real graph."""
     template = dataset.assign_attrs({journal.ATTRIBUTE: json.dumps(record)})
-    for name, array in dataset.data_vars.items():
+    for name, array in dataset.variables.items():
         if array.chunks is not None:
             empty = dask.array.empty(array.shape, dtype=array.dtype, chunks=-1)
-            template[name] = array.variable.copy(data=empty)
+            template[name] = array.copy(data=empty)
     return template
 
 

@@ -1,0 +1,70 @@
+"""Whether a change stands out from internal variability (Tabari et al. 2021)."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from ..inputs.datasets import merged
+from ..inputs.matching import onto
+from ..inputs.measures import Measure, units_of
+from ..inputs.messages import InputError, one_of
+from ..inputs.series import Series, numeric
+from ..inputs.variables import recognise
+from ..scores.inputs import named
+
+
+def change_significance(
+    signal: xr.DataArray,
+    runs: xr.DataArray,
+    dim: str,
+    *,
+    kind: Literal["additive", "multiplicative"],
+) -> xr.Dataset:
+    """Test a change against its spread in an initial-condition ensemble: Z = (signal - none) / σ.
+
+    Parameters
+    ----------
+    signal
+        The change, such as the median over models. If it has `dim`, its median is taken.
+    runs
+        The same change in each run of one model.
+    dim
+        The dimension of the runs.
+    kind
+        Whether changes are differences, so that none is 0, or ratios, so that it is 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``z`` and its two-sided ``pvalue``; NaN where the runs do not vary.
+
+    Examples
+    --------
+    >>> from xdownscale import ensembles
+    >>> runs = xr.DataArray([1.0, 2.0, 3.0], dims="run")
+    >>> float(ensembles.change_significance(runs, runs, "run", kind="additive").z)
+    2.0
+    """
+    from scipy.special import erfc
+
+    one_of("kind", kind, ("additive", "multiplicative"))
+    arrays = {"signal": numeric(signal, "signal"), "runs": numeric(runs, "runs")}
+    if runs.sizes.get(dim, 0) < 2:
+        raise InputError(f"runs needs two members or more along dim={dim!r}.")
+    measure = Measure.of(arrays, recognise(arrays.values()), None)
+    signal, runs = arrays.values()
+    if dim in signal.dims:
+        signal = (signal.chunk({dim: -1}) if signal.chunks else signal).median(dim)
+    count = runs.count(dim)
+    squares = ((runs - runs.sum(dim) / count.where(count > 1)) ** 2).sum(dim)
+    scale = measure.conversion(units_of(runs, measure.preset), "runs")[0]
+    spread = Series(scale * (squares.where(squares > 0) / (count - 1)) ** 0.5, ())
+    (spread,) = onto(Series(signal, ()), "signal", {"runs": spread}, None)
+    z = (signal - int(kind == "multiplicative")) / spread.data.variable
+    pvalue = xr.apply_ufunc(erfc, abs(z) / np.sqrt(2), dask="parallelized")
+    return merged(
+        [named(z, "z", "Z score of the change", "1"), named(pvalue, "pvalue", "p-value", "1")]
+    )
