@@ -13,7 +13,7 @@ from ..inputs.messages import InputError, listed, names, whole
 
 Floats = NDArray[np.float64]
 _LEAST_BLOCKS = 6  # the fewest that can give p < 0.05
-_CELLS_PER_BLOCK = 16  # effective ones: smaller blocks still depend on their neighbours
+_CELLS_PER_BLOCK = 24  # effective ones: smaller blocks still depend on their neighbours
 
 
 def _rolled(valid: NDArray[np.bool_], share: float) -> NDArray[np.intp]:
@@ -86,7 +86,7 @@ def compare_maps(
     dims
         The dimensions of the grid. None takes those of latitude and longitude.
     blocks
-        About how many blocks to use. None takes one for every 16 effective cells, and at least 6.
+        About how many blocks to use. None takes one for every 24 effective cells, and at least 6.
     trials
         The number of random shifts, and of permutations.
     seed

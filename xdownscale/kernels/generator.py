@@ -199,6 +199,8 @@ def generate(
                 length = int(min(0.5 - math.log1p(-uniform(key, draw + 1)) / rate, n))
                 i = int(uniform(key, draw + 2) * counts[s, 1])
                 for _ in range(min(max(length, 1), n - t)):
+                    if counts[seasons[t], 0] <= 0:
+                        break
                     trial[t] = drizzle[s, i] + 0 * obs[t]
                     t, i = t + 1, i + 1 if i + 1 < counts[s, 1] else 0
                 s = seasons[min(t, n - 1)]
@@ -207,6 +209,8 @@ def generate(
                 i = int(uniform(key, draw + 3) * counts[s, 0])
                 first, stop = events[s, i, 0], events[s, i, 1]
             for day in range(first, min(stop, first + n - t)):
+                if day != t and counts[seasons[t], 0] <= 0:
+                    break
                 amount = max(obs[day] * (drawn[s, 3] * rarity[day] + drawn[s, 4]), wet * (1 + 2e-6))
                 trial[t] = (amount if obs[day] >= wet else max(obs[day], 0.0)) + 0 * obs[t]
                 t += 1

@@ -1,0 +1,43 @@
+"""Lanzante's experiment on the Iberian regional model, and the level of the map test."""
+
+import numpy as np
+import xarray as xr
+from common import real, table
+from scipy.ndimage import gaussian_filter
+
+from xdownscale import experiments
+
+R = {"method": "cdft", "solver": "grid", "align": "mean"}
+TREATMENTS = {
+    "CIT (the R package)": R | {"tails": "observed"},
+    "CIT, `grid_margin=5`": R | {"tails": "observed", "grid_margin": 5},
+    "SIM": R | {"tails": "simple"},
+    "LIM": R | {"tails": "limited"},
+    **{f"`{method}`": method for method in ("cdft", "qdm", "dqm", "qm", "scale")},
+}
+
+
+def main():
+    obs, truth = (real(f"iberia/rcm_{run}").isel(rlon=slice(28)) for run in ("historical", "rcp85"))
+    for name in ("tas", "pr"):
+        score = experiments.perfect_model(obs[name], truth[name], TREATMENTS).score
+        # Where the baseline is exact, as on dry days, there is no skill to give.
+        median = score.median(["rlat", "rlon"]).where(score.notnull().mean(["rlat", "rlon"]) > 0.5)
+        rows = [
+            [k, *(f"{x:.0f}".replace("nan", "-") for x in row)]
+            for k, row in zip(TREATMENTS, median.values, strict=True)
+        ]
+        table([f"`{name}`", *range(1, 10)], rows)
+    rows, random = [], np.random.default_rng(0)
+    for smoothing in (0, 1, 2, 4):
+        noise = gaussian_filter(random.normal(size=(2, 2000, 70, 90)), (0, 0, smoothing, smoothing))
+        a, b = xr.DataArray(noise[..., 15:-15, 15:-15], dims=("map", "case", "y", "x"))
+        found = experiments.compare_maps(a, b, dims=("y", "x"), trials=200)
+        rows.append(
+            [smoothing, f"{found.blocks.mean():.0f}", f"{100 * (found.pvalue < 0.05).mean():.1f}"]
+        )
+    table(["Smoothing (cells)", "Blocks", "Rejected at 5 % (%)"], rows)
+
+
+if __name__ == "__main__":
+    main()
