@@ -2,6 +2,7 @@
 
 import functools
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ import xarray as xr
 from hypothesis import settings
 
 import xdownscale
+
+os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
@@ -31,6 +34,13 @@ def _docstring_names(request, doctest_namespace):
         doctest_namespace.update(request.getfixturevalue("example")._asdict())
         folder = request.getfixturevalue("tmp_path")
         doctest_namespace.update(np=np, xr=xr, xdownscale=xdownscale, folder=folder)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture(scope="session")

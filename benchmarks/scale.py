@@ -12,8 +12,9 @@ from common import table
 RUN = """
 import sys, time, warnings, xarray as xr
 warnings.simplefilter("ignore")
-folder, start = sys.argv[1], time.perf_counter()
-{}
+for folder in (sys.argv[1] + "/tiny", sys.argv[1]):  # the first run is to warm it
+    start = time.perf_counter()
+    exec(sys.argv[2])
 peak = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
 print(time.perf_counter() - start, int(peak) / 1e6)
 """
@@ -47,9 +48,7 @@ def make(folder, side):
 
 
 def run(code, folder):
-    return map(
-        float, subprocess.check_output([sys.executable, "-c", RUN.format(code), folder]).split()
-    )
+    return map(float, subprocess.check_output([sys.executable, "-c", RUN, folder, code]).split())
 
 
 def main():
@@ -57,8 +56,7 @@ def main():
     for side, tools in ((68, {"xdownscale": OURS, "xsdba": XSDBA}), (216, {"xdownscale": OURS})):
         with tempfile.TemporaryDirectory() as folder:
             make(folder, side)
-            if not rows:
-                run(OURS, folder)  # fills the compile cache
+            make(f"{folder}/tiny", 2)
             for name, code in tools.items():
                 if name in sys.argv[1:] or not sys.argv[1:]:
                     seconds, peak = run(code, folder)

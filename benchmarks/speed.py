@@ -13,7 +13,7 @@ from xdownscale import synthetic
 
 os.environ["NUMBA_NUM_THREADS"] = "1"
 warnings.simplefilter("ignore")
-SHAPE = (32, 32)
+SHAPE = (40, 50)
 FIRST_CALL = """
 import time, xdownscale
 from xdownscale import synthetic
@@ -87,9 +87,11 @@ def main():
     rowwise = [np.ascontiguousarray(each.values.reshape(len(each), -1).T) for each in tas]
     sort = per_cell(lambda: [np.sort(each) for each in rowwise], tas[2])
     row("`qdm` by month", monthly, "`np.sort` of its inputs, time last", sort)
-    os.environ["NUMBA_NUM_THREADS"] = "2"
-    row("`qdm` by month, two threads", ours("qdm", *tas), "one thread", monthly)
-    os.environ["NUMBA_NUM_THREADS"] = "1"
+    times = {"2": [], "1": []}
+    for threads in list(times) * 3:  # in turn, as a shared machine drifts
+        os.environ["NUMBA_NUM_THREADS"] = threads
+        times[threads].append(ours("qdm", *tas))
+    row("`qdm` by month, two threads", min(times["2"]), "one thread", min(times["1"]))
     row("`qdm` by month, rain", ours("qdm", *pr))
     row("`qdm` by month, float64", ours("qdm", *(each.astype(float) for each in tas)))
     row("`qdm` by month, 150 years of `sim`", ours("qdm", *tas[:2], long))

@@ -7,9 +7,29 @@ from xdownscale import experiments
 from xdownscale.predictors import SOM, Regression, TwoStep
 
 # One model of each of 21 institutes.
-MODELS = """ACCESS1-0 BNU-ESM CCSM4 CESM1-CAM5 CMCC-CM CNRM-CM5 CSIRO-Mk3-6-0 CanESM2 EC-EARTH
-FGOALS-g2 FIO-ESM GFDL-CM3 GISS-E2-R HadGEM2-ES IPSL-CM5A-LR MIROC5 MPI-ESM-LR MRI-CGCM3 NorESM1-M
-bcc-csm1-1 inmcm4""".split()
+MODELS = [
+    "ACCESS1-0",
+    "BNU-ESM",
+    "CCSM4",
+    "CESM1-CAM5",
+    "CMCC-CM",
+    "HadGEM2-AO",
+    "CSIRO-Mk3-6-0",
+    "CanESM2",
+    "EC-EARTH",
+    "FGOALS-g2",
+    "FIO-ESM",
+    "GFDL-CM3",
+    "GISS-E2-R",
+    "HadGEM2-ES",
+    "IPSL-CM5A-LR",
+    "MIROC5",
+    "MPI-ESM-LR",
+    "MRI-CGCM3",
+    "NorESM1-M",
+    "bcc-csm1-1",
+    "inmcm4",
+]
 
 
 def years(data, first, last):

@@ -17,6 +17,7 @@ from .inputs.messages import InputError
 
 if _typing.TYPE_CHECKING:
     from . import ensembles, experiments, predictors, synthetic
+    from . import plot as plot
     from .storage.reading import open
 
 __all__ = [
@@ -31,6 +32,8 @@ __all__ = [
     "synthetic",
 ]
 
+_NAMES = [*__all__, "plot"]  # which needs an extra, so `import *` leaves it out
+
 for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor):
     _register("downscale")(Downscale)
     _register("skill")(Skill)
@@ -39,10 +42,10 @@ for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor
 def __getattr__(name: str) -> _typing.Any:
     if name == "open":
         return _importlib.import_module(f"{__name__}.storage.reading").open
-    if name in __all__:  # modules load on first use
+    if name in _NAMES:  # modules load on first use
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted(_NAMES)

@@ -1,3 +1,5 @@
+from html.parser import HTMLParser
+
 import pytest
 import xarray as xr
 
@@ -32,3 +34,30 @@ def test_demo_improves_on_the_raw_model(tmp_path, capsys):
     rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("tas")]
     assert float(rows[0][-1]) < float(rows[0][-2]) / 10
     assert min(map(float, rows[1][1:])) > 50
+
+
+def test_the_report_stands_alone_and_users_text_stays_text(example, tmp_path):
+    name, words = "t<b>&", '</h2><script>alert(1)</script>"$\\bad{$ 气温'
+    for role in ("sim", "truth"):
+        getattr(example, role).tas.rename(name).assign_attrs(long_name=words).to_netcdf(
+            tmp_path / f"{role}.nc"
+        )
+    sim, page = f"{tmp_path}/sim.nc", tmp_path / "report.html"
+    flags = [
+        "skill",
+        f"--sim={sim}",
+        f"--baseline={sim}",
+        f"--truth={tmp_path}/truth.nc",
+        f"--report={page}",
+    ]
+    assert main(flags) == 0
+    tags, text, parser = [], [], HTMLParser()
+    parser.handle_starttag, parser.handle_data = (
+        lambda tag, attrs: tags.append((tag, dict(attrs))),
+        text.append,
+    )
+    parser.feed(page.read_text("utf-8"))
+    assert f"{name}: {words}" in text
+    assert not {"script", "b", "link"} & {tag for tag, _ in tags}
+    assert [attrs["src"][:15] for _, attrs in tags if "src" in attrs] == ["data:image/png;"] * 7
+    assert main(flags) == 2

@@ -29,10 +29,10 @@ DOWNSCALE = {
     "seed": "The same seed gives the same result, whatever the chunks or workers.",
     "ensemble_dim": "The members whose mean change is the target, and whose spread sets its "
     "tolerance. For one model, the spread between years does.",
-    "weights": "Changes to the weights of the targets: dry_days and total, each also with _DJF, _MAM, "
-    "_JJA or _SON; days_above_10mm; days_above_20mm; maximum.",
+    "weights": "Changes to the weights of the targets: dry_days and total, each also with "
+    "_DJF, _MAM, _JJA or _SON; days_above_10mm; days_above_20mm; maximum.",
     "spread": "How far, as a share, the dry-event parameters are sampled around their fit.",
-    "slope": "The range sampled for the slope of the change factor over the probability of an amount.",
+    "slope": "The range sampled for the slope of the change factor in an amount's probability.",
     "intercept": "The range sampled for its intercept.",
     "fallback": "Where no simulation is accepted, give the best rejected one instead of NaN.",
     "method": "The name of the method.",

@@ -52,14 +52,14 @@ class _Search:
             raise InputError(f"sizes must be from 1 to the {count} members; got {sizes}.")
         points = 2 * truth.length if metric == "ks" else members.length + truth.length
         seconds = 2.0 ** min(count, 999) * (points + 30) / _POINTS_A_SECOND[metric]
-        if solver != "milp" and seconds <= time_limit and count < 50:
+        if solver != "milp" and seconds <= float(time_limit) and count < 50:
             return cls(metric, count, sizes, None)
         if metric == "ad" and solver == "milp":
             raise InputError("solver='milp' is for metric='ks' only.")
         if metric == "ad" or solver == "exact" or count > _MOST_MEMBERS:
             raise InputError(
-                f"Trying all subsets of {count} members would take about {seconds:.2g} s a cell, beyond "
-                f"time_limit={time_limit}. Raise it, take fewer members, or (for up to "
+                f"Trying all subsets of {count} members would take about {seconds:.2g} s a cell, "
+                f"beyond time_limit={time_limit}. Raise it, take fewer members, or (for up to "
                 f"{_MOST_MEMBERS}) use metric='ks' with solver='milp'."
             )
         return cls(metric, count, sizes, float(time_limit))

@@ -102,7 +102,7 @@ def cross_validate_models(
     Examples
     --------
     >>> from xdownscale import experiments
-    >>> past, later = (x.pr[:, 0].drop_vars(["lat", "lon"]).rename(lon="model") for x in (hist, sim))
+    >>> past, later = (x.pr[:, 0].drop_vars("lat").rename(lon="model") for x in (hist, sim))
     >>> int(experiments.cross_validate_models(past, later, "model").total.sel(month=1).count())
     12
     """

@@ -184,10 +184,7 @@ def compare_aspects(
     labelled = {"series": series} if isinstance(series, xr.DataArray | xr.Dataset) else dict(series)
     if not labelled or "truth" in labelled:
         raise InputError("series must name one series or more, and none of them 'truth'.")
-    keys = [OWN, *(f"{OWN} {name!r}" for name in list(labelled)[1:])]
-    given = Compared.of(
-        dict(zip(keys, labelled.values(), strict=True)) | {"truth": truth}, regrid=keys
-    )
+    given = Compared.of_several(labelled | {"truth": truth})
     found = {
         name: aspects(given, key)
         for name, key in zip([*labelled, "truth"], given.series, strict=True)

@@ -187,7 +187,8 @@ def select_years(data: Any, span: Any, name: str) -> Any:
     start, stop = np.searchsorted(axis.season_year, [first, last + 1])
     if start == stop:
         raise InputError(
-            f"{name} has nothing in {first}-{last}: it runs from {axis.index[0]} to {axis.index[-1]}."
+            f"{name} has nothing in {first}-{last}: "
+            f"it runs from {axis.index[0]} to {axis.index[-1]}."
         )
     return data.isel({axis.dim: slice(start, stop)})
 

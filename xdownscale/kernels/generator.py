@@ -17,7 +17,7 @@ _LEAST_EVENTS = 5
 
 
 @helper
-def _component(rate: float, x: float, rounded: bool) -> tuple[float, float]:
+def _component(rate: float, x: float, rounded: bool | np.bool_) -> tuple[float, float]:
     """Return the likelihood of x, and the mean of the durations that round to it."""
     if not rounded:
         return rate * math.exp(-rate * x), x
@@ -27,7 +27,7 @@ def _component(rate: float, x: float, rounded: bool) -> tuple[float, float]:
 
 
 @helper
-def fit_mixture(x: Floats, rounded: bool) -> tuple[float, float, float]:
+def fit_mixture(x: Floats, rounded: bool | np.bool_) -> tuple[float, float, float]:
     """Fit p λa exp(-λa x) + (1 - p) λb exp(-λb x) by EM; return p, λa, λb.
 
     With `rounded`, x are whole days, and 1 stands for all of [0, 1.5].
@@ -177,7 +177,7 @@ def generate(
     for t in range(n):
         out[t] = np.nan
     out[n], best = 0.0, -np.inf
-    if not factors[DRY_DAYS] >= 0 and not factors[TOTAL] >= 0 or not sums[TOTAL]:
+    if (not factors[DRY_DAYS] >= 0 and not factors[TOTAL] >= 0) or not sums[TOTAL]:
         return
     for simulation in range(int(settings[SIMULATIONS])):
         key, draw = mix(int(settings[SEED]), simulation), 20

@@ -1,4 +1,4 @@
-"""Walk all subsets of an ensemble in Gray-code order, so that each step adds or drops one member."""
+"""Walk all subsets of an ensemble in Gray-code order, in which a step adds or drops one member."""
 
 from __future__ import annotations
 

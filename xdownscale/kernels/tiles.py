@@ -44,6 +44,15 @@ def _load(source: NDArray[Any], rows: Ints, scale: float, offset: float, tile: F
                 tile[i, t] = value if abs(value) < 1e300 else np.nan
 
 
+@entry
+def _store(tile: NDArray[Any], rows: Ints, result: NDArray[Any]) -> None:
+    """Copy a tile to its rows, in one call that leaves the GIL to other threads."""
+    for i in range(rows.size):
+        row = result[rows[i]]
+        for t in range(row.size):
+            row[t] = tile[i, t]
+
+
 def _rows(array: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """View an array as (row, time), whatever its order in memory; give each cell's row."""
     if array.dtype not in (np.float32, np.float64):
@@ -107,10 +116,12 @@ def over_cells(
                     series.append(tile.reshape(*chosen.shape, -1))
                 out = scratch("out", (*places[some, members].shape, size), np.float64)
                 kernel(*series, *constants, out)
-                for place, row in zip(
-                    places[some, members].flat, out.reshape(-1, size), strict=True
-                ):
-                    result[place] = row == 1 if result.dtype == bool else row
+                rows = out.reshape(-1, size)
+                _store(
+                    rows == 1 if result.dtype == bool else rows,
+                    places[some, members].flatten(),
+                    result,
+                )
         finally:
             del _local.buffers
 

@@ -43,7 +43,7 @@ def _numbers(name: str, given: Any, count: int, words: str) -> Any:
     if (
         values.dtype.kind not in "fiu"
         or values.shape != (count,)
-        or not all(0 <= values)
+        or not all(values >= 0)
         or not np.isfinite(values).all()
     ):
         raise InputError(f"{name} must be {words}, 0 or more; got {given!r}.")
@@ -114,11 +114,11 @@ def adjust(job: Job, dtype: Any) -> xr.DataArray:
     accepted = flat.variable.isel({time: -1}).astype(np.int32)
     accepted.attrs = {"long_name": "Number of simulations accepted"}
     if flat.chunks is None:
-        failed = int(((accepted == 0) & obs.data.notnull().any(time).variable).sum())
+        failed = int(((accepted == 0) & obs.data.notnull().any([time]).variable).sum())
         if failed:
             held = "the best rejected one" if job.options["fallback"] else "NaN"
             warn(
-                f"No simulation was accepted in {failed} of {accepted.size} cells, which hold {held}. "
-                "Raise simulations, or widen spread and intercept."
+                f"No simulation was accepted in {failed} of {accepted.size} cells, which hold "
+                f"{held}. Raise simulations, or widen spread and intercept."
             )
     return flat.isel({time: slice(-1)}).assign_coords({ACCEPTED: accepted})

@@ -27,7 +27,7 @@ LEAST_DAYS = 10
 
 def moments(table: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
     """Return each column's mean and standard deviation in time; NaN if it has no values."""
-    values, time = table.variable, table.dims[-2]
+    values, time = table.variable, [table.dims[-2]]
     count = values.count(time)
     mean = values.sum(time) / count.where(count > 0)
     std = (((values - mean) ** 2).sum(time) / count.where(count > 0)) ** 0.5
@@ -105,7 +105,8 @@ class Training:
         )
         grid = find_grid(like)
         if grid:
-            grid = Grid(*(v.set_dims(dict(like.sizes)) for v in (grid.lat, grid.lon)), ())
+            lat, lon = (each.set_dims(dict(like.sizes)) for each in (grid.lat, grid.lon))
+            grid = Grid(lat, lon, ())
         layout, windows = Layout.of(fields, grid, window)
         table, axis = layout.table(fields, "fields")
         step = common_step({"fields": axis.step, "obs": series.time.step})

@@ -35,6 +35,5 @@ def sir(x: Floats, y: Floats, count: int) -> tuple[Floats, Floats]:
     means = np.array(
         [x[slices == k].sum(0) / np.sqrt((slices == k).sum()) for k in np.unique(slices)]
     )
-    return _leading(
-        *eigh(means.T @ means / len(x), x.T @ x / len(x) + _RIDGE * np.eye(x.shape[1])), count
-    )
+    values, vectors = eigh(means.T @ means, x.T @ x + len(x) * _RIDGE * np.eye(x.shape[1]))
+    return _leading(values, vectors, count)

@@ -47,7 +47,8 @@ def _find(data: Any, name: str) -> dict[str, xr.DataArray]:
     """Recognise the variables by name, or else by what their attributes say."""
     if isinstance(data, xr.DataArray) and data.name is None:
         data = data.rename("unnamed")
-    arrays, found = list(as_dataset(data, name).data_vars.values()), {}
+    arrays = list(as_dataset(data, name).data_vars.values())
+    found: dict[str, xr.DataArray] = {}
     for role, (pattern, method) in _NAMES.items():
         fits = [a for a in arrays if re.fullmatch(pattern, str(a.name).lower())]
         fits = fits or [a for a in arrays if _described(a, method)]

@@ -11,7 +11,7 @@ import xarray as xr
 from ..inputs.cells import per_cell
 from ..inputs.datasets import merged
 from ..inputs.messages import InputError, whole
-from ..kernels import distances, moments
+from ..kernels import distances
 from ..kernels.plan import sort_groups
 from .inputs import FLAT, Compared, named
 
@@ -20,7 +20,7 @@ _EXACT = 10_000  # the largest sample with an exact p-value, as in SciPy
 
 def _sorted(a: Any, b: Any, dealt: list[Any]) -> list[Any]:
     pools = []
-    for name, series, order, edges in (("a", a, *dealt[:2]), ("b", b, *dealt[2:])):
+    for name, series, order, edges in zip("ab", (a, b), dealt[::2], dealt[1::2], strict=True):
         values, _, counts = sort_groups(series, order, edges, name)
         pools += [values, edges, counts]
     return pools
@@ -70,19 +70,8 @@ def pdf_score(
     return named(given.by_group(flat)[0], "pdf_score", "Perkins' skill score", "1")
 
 
-def _bias(a: Any, b: Any, a_labels: Any, b_labels: Any, out: Any) -> None:
-    groups, means = out.shape[-1], []
-    for series, labels in ((a, a_labels), (b, b_labels)):
-        table = np.empty((*series.shape[:-1], 3 * groups))
-        moments.moments(series, labels, table)
-        means.append(table[..., groups : 2 * groups])
-    out[...] = means[0] - means[1]
-
-
 def bias(arrays: Mapping[str, Any], group: str | None = None) -> xr.DataArray:
     """Subtract the mean of truth from the mean of the series."""
     given = Compared.of(arrays, group)
-    flat = per_cell(
-        _bias, given.all, list(map(given.labels, given.all)), FLAT, given.grouping.count
-    )
-    return named(given.by_group(flat)[0], "bias", "Bias of the mean", given.difference_units)
+    own, true = map(given.mean, given.series)
+    return named(own - true.variable, "bias", "Bias of the mean", given.difference_units)

@@ -56,7 +56,8 @@ def return_levels(
     full = int((np.diff(edges) >= _COVERAGE * np.diff(edges).max()).sum())
     if full < extremes.LEAST_BLOCKS:
         raise InputError(
-            f"return_levels needs {extremes.LEAST_BLOCKS} whole years or more; the {OWN} has {full}."
+            f"return_levels needs {extremes.LEAST_BLOCKS} whole years or more; "
+            f"the {OWN} has {full}."
         )
     bounds, ends = ["estimate"], None
     if confidence is not None:

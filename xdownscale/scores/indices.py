@@ -31,7 +31,7 @@ class Base:
     """The days that set the percentile thresholds."""
 
     span: slice
-    windows: Ints  # by day of year
+    windows: Any  # by day of year
     judged: Ints  # by day of year and year, for the bootstrap
     day: Ints  # of year, for each day of the series
 

@@ -81,6 +81,14 @@ class Compared:
             ).say_assumed()
         return cls(series, measure, Grouping.of(group, 1, [s.time for s in series.values()]))
 
+    @classmethod
+    def of_several(cls, arrays: Mapping[Any, Any], group: str | None = None) -> Compared:
+        """Read series with labels of the user's. All but truth are interpolated if need be."""
+        keys = [name if name == "truth" else f"{OWN} {name!r}" for name in arrays]
+        keys[0] = OWN
+        named = dict(zip(keys, arrays.values(), strict=True))
+        return cls.of(named, group, regrid=set(keys) - {"truth"})
+
     @property
     def all(self) -> list[Series]:
         """The series, the scored one first."""
@@ -108,9 +116,11 @@ class Compared:
         return series.each(self.grouping.labels(series.time))
 
     def mean(self, name: str) -> xr.DataArray:
-        """Return the mean of a series over all its time."""
-        series = self.series[name]
-        return per_cell(moments.moments, [series], [0 * self.labels(series)], FLAT, 3)[..., 1]
+        """Return the mean of a series in each group."""
+        series, size = self.series[name], 3 * self.grouping.count
+        return self.by_group(
+            per_cell(moments.moments, [series], [self.labels(series)], FLAT, size)
+        )[1]
 
     def dealt(self) -> list[Ints]:
         """Return, for each series, its days in order of group and where each group starts."""

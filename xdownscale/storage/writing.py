@@ -110,6 +110,11 @@ def _prepared(data: Data, chunks: Mapping[Any, int]) -> tuple[xr.Dataset, dict[s
     return dataset, lazy
 
 
+def _labels(values: Any) -> Any:
+    """List values in a way that does not depend on the resolution that pandas gave their dates."""
+    return (values.astype("M8[ms]") if values.dtype.kind == "M" else values).tolist()
+
+
 def _record(dataset: xr.Dataset, lazy: dict[str, Any], inputs: list[Location]) -> dict[str, Any]:
     """Describe a write by two digests: of all that shows without computing, and of its graph."""
 
@@ -121,7 +126,7 @@ def _record(dataset: xr.Dataset, lazy: dict[str, Any], inputs: list[Location]) -
         str(name): [
             v.dims,
             v.attrs,
-            (v.chunks, v.encoding, v.dtype) if name in lazy else v.values.tolist(),
+            (v.chunks, v.encoding, v.dtype) if name in lazy else _labels(v.values),
         ]
         for name, v in dataset.variables.items()
     }

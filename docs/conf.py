@@ -1,0 +1,53 @@
+import inspect
+import shutil
+import textwrap
+from pathlib import Path
+
+from sphinx.ext.napoleon import NumpyDocstring
+
+import xdownscale
+
+project, release = "xdownscale", xdownscale.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title, html_show_copyright = "furo", "xdownscale", False
+autodoc_typehints, autodoc_member_order, myst_heading_anchors = "none", "bysource", 3
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
+nb_output_stderr = "warn"
+
+HERE = Path(__file__).parent
+shutil.rmtree(HERE / "notebooks", ignore_errors=True)
+shutil.copytree(HERE.parent / "notebooks", HERE / "notebooks", ignore=shutil.ignore_patterns(".*"))
+
+#: What users call an accessor's method on, where that is not `sim` or `out`.
+RECEIVERS = {
+    "fit": "hist",
+    "regrid": "coarse",
+    "correct_indicator": "indicator",
+    "predict": "fields",
+    "to_zarr": "out",
+    "climdex": "ds",
+    "drought": "pr",
+}
+
+
+def accessor(kind, receiver):
+    """Document an accessor's methods as they are typed."""
+    parts = [inspect.getdoc(kind)]
+    for name, method in vars(kind).items():
+        if not name.startswith("_"):
+            parameters = list(inspect.signature(method).parameters.values())[1:]
+            signature = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+            text = textwrap.indent(str(NumpyDocstring(inspect.getdoc(method))), "   ")
+            call = f"{RECEIVERS.get(name, receiver)}.{kind.__name__.lower()}.{name}{signature}"
+            parts.append(f".. py:function:: {call}\n\n{text}")
+    return "\n\n".join(parts)
+
+
+def fill(app, name, source):
+    if name == "api":
+        for kind, receiver in ((xdownscale.Downscale, "sim"), (xdownscale.Skill, "out")):
+            source[0] = source[0].replace(f".. accessor: {kind.__name__}", accessor(kind, receiver))
+
+
+def setup(app):
+    app.connect("source-read", fill)

@@ -1,0 +1,63 @@
+"""What earlier releases stored. Never make these files anew: add those of a new version."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xdownscale
+from xdownscale import InputError
+from xdownscale.storage.formats import VERSIONS
+
+STORED = Path(__file__).parent.parent / "stored"
+
+
+def inputs(year):
+    """Four years whose values are a plain rule, so that any release can make them again."""
+    values = (np.arange(48 * 4).reshape(48, 2, 2) * 37 % 101) / 8 + (year - 2000) / 30
+    coords = {
+        "time": xr.date_range(str(year), periods=48, freq="MS"),
+        "lat": [0.0, 1],
+        "lon": [0.0, 1],
+    }
+    return xr.DataArray(values, coords, name="tas", attrs={"units": "degC"})
+
+
+HIST, SIM = inputs(2000), inputs(2090)
+OBS = HIST.copy(data=2 * HIST.values + 1)
+EXPECTED = OBS.values + 3  # by quantile delta mapping
+
+
+def adjusted():
+    return SIM.chunk(lat=1).downscale.qdm(OBS, HIST, group=None)
+
+
+def test_every_version_has_an_example():
+    for kind, newest in VERSIONS.items():
+        assert all(any(STORED.glob(f"{kind}-{version}*")) for version in range(1, newest + 1))
+
+
+@pytest.mark.parametrize("name", ["model-1.nc", "model-1.zarr"])
+def test_model(name):
+    np.testing.assert_allclose(SIM.downscale.apply(xdownscale.open(STORED / name)), EXPECTED)
+
+
+def test_som():
+    som = xdownscale.predictors.SOM.load(STORED / "som-1.nc")
+    assert (som.means * som.frequencies).sum() == pytest.approx(OBS[:, 0, 0].mean())
+    out = HIST.downscale.predict(som)
+    assert np.isin(out, OBS[:, 0, 0]).all() and xr.corr(out, OBS[:, 0, 0]) > 0.5
+
+
+def test_output():
+    np.testing.assert_allclose(xdownscale.open(STORED / "write-1.zarr").tas, EXPECTED)
+
+
+def test_an_unfinished_write_is_resumed(tmp_path):
+    store = shutil.copytree(STORED / "write-1-unfinished.zarr", tmp_path / "a.zarr")
+    with pytest.raises(InputError, match="unfinished"):
+        xdownscale.open(store)
+    adjusted().downscale.to_zarr(store, resume=True)
+    np.testing.assert_allclose(xdownscale.open(store).tas, EXPECTED)

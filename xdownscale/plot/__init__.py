@@ -1,0 +1,29 @@
+"""Figures. Each takes ``ax=`` and returns its axes.
+
+Where a figure compares, it takes one result, a mapping from labels to results, or results along
+``treatment``.
+"""
+
+import importlib.util as _util
+
+if _util.find_spec("matplotlib") is None:
+    raise ImportError("Figures need matplotlib, from the 'plot' extra: pip install matplotlib")
+
+from .maps import bias_map, skill_map, som_frequencies, som_patterns
+from .scores import autocorrelation, categories, drought, return_levels, subset_distance
+from .series import annual_cycle, distributions, qq
+
+__all__ = [
+    "annual_cycle",
+    "autocorrelation",
+    "bias_map",
+    "categories",
+    "distributions",
+    "drought",
+    "qq",
+    "return_levels",
+    "skill_map",
+    "som_frequencies",
+    "som_patterns",
+    "subset_distance",
+]

@@ -1,0 +1,147 @@
+"""Maps of scores, and the nodes of a self-organising map."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..inputs.grids import find_grid, wrap
+from ..inputs.messages import InputError, listed
+from ..predictors import SOM
+from .style import axes, label, need_dims, select
+
+
+def _colour_bar(ax: Axes, drawn: Any, words: str, **options: Any) -> None:
+    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=words, **options)
+
+
+def _map(array: xr.DataArray, ax: Axes | None, most: float | None, cmap: str) -> Axes:
+    """Draw on a scale that is even about zero, up to `most` or else the largest value."""
+    grid = find_grid(array)
+    if grid is None or not grid.dims:
+        raise InputError("A map needs several places, with latitudes and longitudes.")
+    values, (lat, lon) = need_dims(array, *grid.dims).values, grid.points()
+    lon = min((lon, wrap(lon), lon % 360), key=lambda each: round(np.ptp(each), 6))  # one piece
+    limit = most or float(np.max(abs(values[np.isfinite(values)]), initial=0)) or 1.0
+    look: dict[str, Any] = {"cmap": cmap, "vmin": -limit, "vmax": limit}
+    ax = axes(ax)
+    if len(grid.dims) == 2 and min(values.shape) > 1:
+        order = np.argsort(lon[0]) if grid.regular else slice(None)
+        drawn: Any = ax.pcolormesh(
+            *(each[:, order] for each in (lon, lat, values)), shading="nearest", **look
+        )
+    else:
+        drawn = ax.scatter(lon, lat, c=values, s=90, edgecolors="0.2", **look)
+    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", facecolor="0.8")
+    _colour_bar(ax, drawn, label(array), extend="min" if (values < -limit).any() else "neither")
+    return ax
+
+
+def skill_map(
+    scores: xr.DataArray | xr.Dataset, category: int = 5, *, ax: Axes | None = None
+) -> Axes:
+    """Map the skill in one category, from -100 to 100 %. Grey is missing.
+
+    Examples
+    --------
+    >>> scores = sim.tas.downscale.cdft(obs, hist).skill.categories(truth, sim)
+    >>> xdownscale.plot.skill_map(scores, 9).get_title()
+    'Category 9'
+    """
+    score = select(scores, "score")
+    score = score.sel(category=category) if "category" in score.dims else score
+    ax = _map(score, ax, 100, "PuOr")
+    if "category" in score.coords:
+        ax.set_title(f"Category {int(score.category)}")
+    return ax
+
+
+def bias_map(bias: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Map a bias, or any other signed score. Grey is missing.
+
+    Examples
+    --------
+    >>> xdownscale.plot.bias_map(sim.tas.skill.bias(truth)).get_xlabel()
+    'Longitude (°E)'
+    """
+    return _map(select(bias, "bias"), ax, None, "RdBu_r")
+
+
+def _of_target(array: xr.DataArray, target: Mapping[str, Any] | None, *dims: str) -> xr.DataArray:
+    chosen = {dim: value for dim, value in (target or {}).items() if dim in array.dims}
+    if lacking := [d for d in array.dims if d not in (*dims, *chosen) and array.sizes[d] > 1]:
+        raise InputError(f"Choose one place, as in target={{{lacking[0]!r}: ...}}.")
+    return need_dims(array.sel(chosen), *dims)
+
+
+def som_frequencies(
+    som: SOM, *, target: Mapping[str, Any] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Colour each node by its share of days, and write the `target`'s mean in it.
+
+    Examples
+    --------
+    >>> som = xdownscale.predictors.SOM((2, 3)).fit(hist, obs.pr[:, 0, 0])
+    >>> xdownscale.plot.som_frequencies(som).get_title()
+    'Node means: Precipitation (mm/day)'
+    """
+    shares, means = (_of_target(x, target, "row", "column") for x in (som.frequencies, som.means))
+    ax = axes(ax)
+    _colour_bar(ax, ax.imshow(100 * shares, cmap="cividis", vmin=0), "Share of days (%)")
+    for (row, column), mean in np.ndenumerate(means.values):
+        colour = "black" if shares[row, column] > 0.55 * shares.max() else "white"
+        ax.text(
+            column,
+            row,
+            f"{mean:.1f}" if abs(mean) >= 0.01 or mean == 0 else f"{mean:.1g}",
+            ha="center",
+            va="center",
+            color=colour,
+        )
+    rows, columns = map(range, shares.shape)
+    ax.set(
+        xticks=columns,
+        yticks=rows,
+        xlabel="Column",
+        ylabel="Row",
+        title=f"Node means: {label(means)}",
+    )
+    return ax
+
+
+def som_patterns(
+    som: SOM, predictor: str, *, target: Mapping[str, Any] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw each node's mean field of one predictor as a small map, north up.
+
+    Examples
+    --------
+    >>> som = xdownscale.predictors.SOM((2, 3)).fit(hist, obs.pr)
+    >>> xdownscale.plot.som_patterns(som, "tas").get_xlabel()
+    'Column'
+    """
+    patterns = som.patterns
+    if predictor not in patterns.data_vars:
+        raise InputError(f"predictor={predictor!r} is not among {listed(patterns.data_vars)}.")
+    maps = _of_target(patterns[predictor], target, "row", "column", "window_y", "window_x")
+    lat, lon = (
+        maps[name].transpose("window_y", "window_x").values for name in ("window_lat", "window_lon")
+    )
+    values = maps.values[
+        ...,
+        :: -1 if lat[-1, 0] > lat[0, 0] else 1,
+        :: 1 if wrap(lon[0, :2][-1] - lon[0, 0]) >= 0 else -1,
+    ]
+    rows, columns, height, width = values.shape
+    sheet = values.transpose(0, 2, 1, 3).reshape(rows * height, columns * width)
+    ax = axes(ax)
+    drawn = ax.imshow(sheet, cmap="cividis", extent=(-0.5, columns - 0.5, rows - 0.5, -0.5))
+    ax.hlines(np.arange(rows - 1) + 0.5, -0.5, columns - 0.5, color="white", linewidth=3)
+    ax.vlines(np.arange(columns - 1) + 0.5, -0.5, rows - 0.5, color="white", linewidth=3)
+    ax.set(xticks=range(columns), yticks=range(rows), xlabel="Column", ylabel="Row")
+    _colour_bar(ax, drawn, label(maps))
+    return ax

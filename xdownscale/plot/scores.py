@@ -1,0 +1,138 @@
+"""Figures of scores and indicators. Lines are medians over any further dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
+
+from ..inputs.messages import InputError
+from .style import Labelled, axes, label, labelled, legend, need_dims, styled
+
+Results = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | xr.Dataset]
+_FLOOR = -100
+
+
+def _lines(results: Any, variable: str, dim: str | None, ax: Axes | None) -> tuple[Axes, Any]:
+    """Draw each result along a dimension; with None, along its months or spell classes."""
+    ax, arrays = axes(ax), labelled(results, variable)
+    first = next(iter(arrays.values()))
+    along = dim or next((d for d in ("month", "spell_class") if d in first.dims), "month")
+    if len({array.attrs.get("units") for array in arrays.values()}) > 1:
+        raise InputError("The results are in different units. Convert them to one.")
+    for array, look in styled(arrays):
+        if along not in array.dims:
+            raise InputError(f"This figure needs the dimension {along!r}; got {array.dims}.")
+        array = array.compute()
+        rows = array.transpose(along, ...).values.reshape(array.sizes[along], -1)
+        medians = [np.median(row[row == row]) if (row == row).any() else np.nan for row in rows]
+        ax.plot(array[along].values, medians, **look)
+    ax.set(xlabel=along.replace("_", " ").capitalize(), ylabel=label(first))
+    if first[along].dtype.kind in "iu":
+        ax.xaxis.set_major_locator(MaxNLocator(12, integer=True))
+    legend(ax, len(arrays))
+    return ax, first
+
+
+def categories(scores: Results, *, ax: Axes | None = None) -> Axes:
+    """Draw the skill by tail category. A value below -100 % is written at the lower edge.
+
+    Examples
+    --------
+    >>> scores = sim.tas.downscale.cdft(obs, hist).skill.categories(truth, sim)
+    >>> xdownscale.plot.categories(scores).get_ylabel()
+    'Skill against the baseline (%)'
+    """
+    ax = axes(ax)
+    before = len(ax.lines)
+    _lines(scores, "score", "category", ax)
+    for line in ax.lines[before:]:
+        for x, y in np.asarray(line.get_xydata()):
+            if y < _FLOOR:
+                ax.annotate(
+                    f"{y:.0f} ↓",
+                    (x, _FLOOR),
+                    (-4, 4),
+                    textcoords="offset points",
+                    ha="right",
+                    color=line.get_color(),
+                )
+    ax.axhline(0, color="0.5", linewidth=0.8, zorder=0)
+    ax.set_xticks(range(1, 10), ["1\nlowest", "2", "3", "4", "5\nall", "6", "7", "8", "9\nhighest"])
+    ax.set_ylim(max(ax.get_ylim()[0], _FLOOR), 105)
+    return ax
+
+
+def return_levels(levels: Labelled, *, ax: Axes | None = None) -> Axes:
+    """Draw the return levels of one place, with their interval if they have one.
+
+    Examples
+    --------
+    >>> levels = obs.pr[:, 0, 0].skill.return_levels([2, 5, 20], confidence=0.9)
+    >>> xdownscale.plot.return_levels(levels).get_ylabel()
+    'Return level (mm/day)'
+    """
+    arrays = {
+        name: need_dims(each, "period", *["bound"] * ("bound" in each.dims)).sortby("period")
+        for name, each in labelled(levels).items()
+    }
+    best = {name: x.sel(bound="estimate") if "bound" in x.dims else x for name, x in arrays.items()}
+    ax, first = _lines(best, "return_level", "period", ax)
+    for array, look in styled(arrays):
+        if "bound" in array.dims:
+            low, high = (array.sel(bound=end) for end in ("lower", "upper"))
+            ax.fill_between(array.period, low, high, color=look["color"], alpha=0.2, linewidth=0)
+    ax.set(xscale="log", xlabel="Return period (years)", xticks=first.period.values)
+    ax.xaxis.set_major_formatter(ScalarFormatter())
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    return ax
+
+
+def autocorrelation(correlations: Labelled, *, ax: Axes | None = None) -> Axes:
+    """Draw the autocorrelation by lag.
+
+    Examples
+    --------
+    >>> xdownscale.plot.autocorrelation(obs.pr.skill.autocorrelation(5)).get_xlabel()
+    'Lag (time steps)'
+    """
+    ax = _lines(correlations, "autocorrelation", "lag", ax)[0]
+    ax.set_xlabel("Lag (time steps)")
+    return ax
+
+
+def drought(indicators: Results, indicator: str = "dry_spells", *, ax: Axes | None = None) -> Axes:
+    """Draw one of the drought indicators, by spell class or by month.
+
+    Examples
+    --------
+    >>> xdownscale.plot.drought(obs.pr.skill.drought(), "dry_days").get_ylabel()
+    'Mean number of dry days (days)'
+    """
+    ax, first = _lines(indicators, indicator, None, ax)
+    if "spell_class" in first.dims:
+        ax.set(xlabel="Length of spell (days)")
+        if first.attrs.get("long_name") == "Number of dry spells":
+            ax.set_yscale("symlog", linthresh=1)
+            ax.yaxis.set_major_formatter(ScalarFormatter())
+    return ax
+
+
+def subset_distance(subsets: Results, *, ax: Axes | None = None) -> Axes:
+    """Draw the distance of the best subset from the truth, by its size.
+
+    Examples
+    --------
+    >>> local = obs.tas[:, 0, 0]
+    >>> members = xr.concat([local.copy(data=local + shift) for shift in (-1, 5, 1)], "member")
+    >>> subsets = xdownscale.ensembles.select_subset(members, local, "member")
+    >>> xdownscale.plot.subset_distance(subsets).get_xlabel()
+    'Members in the subset'
+    """
+    ax = _lines(subsets, "distance", "size", ax)[0]
+    ax.set(xlabel="Members in the subset", ylim=(0, None))
+    return ax
