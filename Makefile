@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench oldest
 
 demo: $(VENV)/.has-core
 	$(BIN)/xdownscale demo
@@ -22,6 +22,9 @@ docs: $(VENV)/.has-docs
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/speed.py
+
+oldest:
+	$(PYTHON) .ci/oldest.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

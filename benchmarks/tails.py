@@ -1,11 +1,16 @@
-"""Lanzante's experiment on the Iberian regional model, and the level of the map test."""
+"""Lanzante's experiment on the Iberian regional model, and the level of the map test.
+
+Given a path, it also draws the README's figure there.
+"""
+
+import sys
 
 import numpy as np
 import xarray as xr
 from common import real, table
 from scipy.ndimage import gaussian_filter
 
-from xdownscale import experiments
+from xdownscale import experiments, plot
 
 R = {"method": "cdft", "solver": "grid", "align": "mean"}
 TREATMENTS = {
@@ -17,10 +22,20 @@ TREATMENTS = {
 }
 
 
+def draw(score, path):
+    labels = {"CIT (the R package)": "CDF-t as in R", "`cdft`": "cdft", "`qdm`": "qdm"}
+    ax = plot.categories({label: score.sel(treatment=name) for name, label in labels.items()})
+    ax.set_title("Winter temperature over Iberia, 2081-2100")
+    ax.figure.set_size_inches(6.4, 3.6)
+    ax.figure.savefig(path, dpi=110, metadata={"Software": None})
+
+
 def main():
     obs, truth = (real(f"iberia/rcm_{run}").isel(rlon=slice(28)) for run in ("historical", "rcp85"))
     for name in ("tas", "pr"):
         score = experiments.perfect_model(obs[name], truth[name], TREATMENTS).score
+        if name == "tas" and sys.argv[1:]:
+            draw(score, sys.argv[1])
         # Where the baseline is exact, as on dry days, there is no skill to give.
         median = score.median(["rlat", "rlon"]).where(score.notnull().mean(["rlat", "rlon"]) > 0.5)
         rows = [

@@ -65,6 +65,7 @@ def state():
     registry = pint.get_application_registry().get()
     return dict(xr.get_options()), copy.deepcopy(dask.config.config), settings, registry
 
+dask.array.ones(1).compute()  # dask itself loads the defaults of distributed
 before = state()
 obs, hist, sim, _ = xdownscale.synthetic.example(shape=(2, 2), chunks={"lat": 1})
 sim.downscale.scale(obs, hist).compute()

@@ -88,7 +88,7 @@ def test_a_degenerate_cell_is_plausible_and_disturbs_no_other(method, role, flaw
     assert not ((cell.tas < -40) | (cell.tas > 60) | (cell.pr < 0) | (cell.pr > 250)).any()
     if flaw == "missing":
         assert cell.to_dataarray().isnull().all()
-    elif (flaw, role) == ("constant", 1) and method != "cfm":
+    elif (flaw, role) == ("constant", 1) and method not in ("scale", "cfm"):
         assert cell.pr.isnull().all()  # the same rain every day says nothing of wet and dry days
     elif flaw != "tiny":
         assert cell.pr.isnull().sum() <= (flaw == "infinite")

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from helpers import series
 
-from xdownscale import InputError, plot
+from xdownscale import InputError, experiments, plot
 
 
 def test_qq_is_in_the_units_of_truth_with_the_tails_marked():
@@ -24,10 +24,19 @@ def test_series_are_compared_on_the_cells_that_all_have(example):
         plot.annual_cycle(example.sim.tas, truth).lines[0].get_ydata(), expected
     )
     assert plot.qq(example.sim.tas, truth).lines[0].get_ydata().min() == pytest.approx(
-        example.sim.tas[:, 1:].min() - 273.15, abs=1e-4
+        float(example.sim.tas[:, 1:].min()) - 273.15, abs=1e-4
     )
     shares = plot.distributions(example.sim.tas, truth).patches[0].get_data().values
     assert shares.sum() == pytest.approx(100)
+
+
+def test_a_coarse_series_is_drawn_on_the_cells_of_truth(example):
+    coarse = experiments.coarsen(example.sim.tas, 2)
+    drawn = [
+        plot.annual_cycle(x, example.truth.tas)
+        for x in (coarse, coarse.downscale.regrid(example.truth))
+    ]
+    np.testing.assert_allclose(*(ax.lines[0].get_ydata() for ax in drawn))
 
 
 def test_scores_are_medians_and_maps_hold_the_values(example):

@@ -103,6 +103,12 @@ def test_categories_pool_before_the_ratio_and_take_other_lengths():
     np.testing.assert_allclose(found.score, 75)
 
 
+def test_removing_numerical_drizzle_is_no_skill():
+    truth = rain(TRUTH.clip(0))
+    found = truth.skill.categories(truth, rain(2 * TRUTH.clip(0) + 1e-10))
+    np.testing.assert_array_equal(found.score[[0, 8]], [np.nan, 100])
+
+
 def test_autocorrelation_never_crosses_a_gap():
     x = series(np.convolve(X, [1, 1, 1], "same"))
     winters = x.where(x.time.dt.season == "DJF")

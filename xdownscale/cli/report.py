@@ -85,6 +85,7 @@ def _thinned(arrays: list[xr.DataArray]) -> tuple[dict[str, xr.DataArray], str]:
 def _figures(arrays: list[xr.DataArray], scores: xr.Dataset) -> Iterator[str]:
     series, cells = _thinned(arrays)
     lags = {role: Skill(each).autocorrelation(10, anomalies=True) for role, each in series.items()}
+    lags = {role: each.where(lags["truth"].notnull().variable) for role, each in lags.items()}
     truth, of = series.pop("truth"), functools.partial
     if "score" in scores:
         yield _figure("Median skill by tail category.", of(plot.categories, scores))

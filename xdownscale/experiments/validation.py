@@ -162,7 +162,7 @@ def compare_aspects(
     Parameters
     ----------
     series
-        One series, or several by name. They are put on the cells of the first.
+        One series, or several by name. Those on another grid are interpolated.
     truth
         Observations. Their dates need not match.
 

@@ -93,6 +93,14 @@ def _same_cells(
     return array.drop_vars(source.dims, errors="ignore")
 
 
+def on_another_grid(series: Series, like: Series) -> bool:
+    """Tell whether a series would need interpolating to the cells of `like`."""
+    source, target = find_grid(series.data), find_grid(like.data)
+    if not (source and source.dims and target):
+        return False
+    return _same_cells(series.data, source, like.data, target) is None
+
+
 def _refuse_unplaced(series: Series, like: Series, names: tuple[str, str]) -> None:
     """Refuse to broadcast one set of places against another."""
     apart = []

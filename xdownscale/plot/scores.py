@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter, SymmetricalLogLocator
 
 from ..inputs.messages import InputError
 from .style import Labelled, axes, label, labelled, legend, need_dims, styled
@@ -118,6 +118,7 @@ def drought(indicators: Results, indicator: str = "dry_spells", *, ax: Axes | No
         ax.set(xlabel="Length of spell (days)")
         if first.attrs.get("long_name") == "Number of dry spells":
             ax.set_yscale("symlog", linthresh=1)
+            ax.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 2, 5)))
             ax.yaxis.set_major_formatter(ScalarFormatter())
     return ax
 

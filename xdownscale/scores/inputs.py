@@ -14,7 +14,7 @@ from ..inputs.calendars import Ints, TimeAxis, common_step
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import Data, about, history, merged, pick, shared_variables
 from ..inputs.groups import Grouping
-from ..inputs.matching import onto
+from ..inputs.matching import on_another_grid, onto
 from ..inputs.measures import Measure
 from ..inputs.messages import InputError
 from ..inputs.series import Series
@@ -72,6 +72,9 @@ class Compared:
         read = {name: series[name].data for name in ranked}
         measure = Measure.of(read, recognise(read.values()), step)
         series = {name: measure.convert(each, name) for name, each in series.items()}
+        truth = series.get("truth")
+        if OWN in regrid and truth and on_another_grid(truth, series[OWN]):
+            (series[OWN],) = onto(truth, "truth", {OWN: series[OWN]}, "linear")
         for name in list(series)[1:]:
             how = "linear" if name in regrid else None
             (series[name],) = onto(series[OWN], f"the {OWN}", {name: series[name]}, how)

@@ -11,6 +11,7 @@ import xarray as xr
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import merged
 from ..inputs.matching import onto
+from ..inputs.measures import Measure
 from ..inputs.messages import InputError, listed, names, one_of
 from ..inputs.series import Series
 from ..kernels import distances
@@ -39,6 +40,15 @@ def _mask(where: Any, given: Compared) -> Series:
     return onto(own, f"the {OWN}", {"where": mask}, None)[0]
 
 
+def _negligible(measure: Measure) -> float:
+    """Return the error of a model's numerical drizzle, whose removal is no skill."""
+    return (
+        measure.number("trace", measure.preset.trace) / 100
+        if measure.preset.trace and measure.units
+        else 0.0
+    )
+
+
 def categories(
     arrays: Mapping[str, Any],
     group: str | None = "month",
@@ -61,7 +71,8 @@ def categories(
     sums = unflatten(flat, FLAT, {FLAT: 3, "category": CATEGORIES}).sum(names(pool))
     sums = sums.assign_coords(category=np.arange(1, CATEGORIES + 1))
     own, base, count = (sums.isel({FLAT: k}) for k in range(3))
-    count, score = count.where(count > 0), 100 * (1 - own / base.where(base > 0))
+    count = count.where(count > 0)
+    score = 100 * (1 - own / base.where(base > _negligible(given.measure) * count))
     weights = score.notnull() * xr.Variable("category", [*_COUNTS, 0, *_COUNTS[::-1]])
     total, units = weights.sum("category"), given.difference_units
     tails = (score * weights).sum("category") / total.where(total > 0)

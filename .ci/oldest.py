@@ -1,0 +1,27 @@
+"""Install a wheel without extras, on the oldest dependencies allowed, and run the core tests."""
+
+import shutil
+import subprocess
+import tempfile
+import tomllib
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+CORE = ("kernels", "inputs", "methods", "scores", "storage", "ensembles", "experiments")
+
+project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+pins = [each.replace(">=", "==") for each in project["dependencies"]]
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)  # outside the checkout, so that the wheel is what is imported
+    venv.create(folder / "env", with_pip=True)
+    shutil.copytree(ROOT / "tests", folder / "tests")
+    for file in ("conftest.py", "pyproject.toml"):
+        shutil.copy(ROOT / file, folder)
+    for command in (
+        ["pip", "install", "--quiet", str(ROOT), *pins],
+        ["xdownscale", "demo", "--out", "demo.zarr"],
+        ["pip", "install", "--quiet", "hypothesis", "pytest", "pytest-xdist"],
+        ["pytest", "-q", "-n", "2", "-k", "not workers", *(f"tests/{each}" for each in CORE)],
+    ):
+        subprocess.run([folder / "env/bin/python", "-m", *command], cwd=folder, check=True)
