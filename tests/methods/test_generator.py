@@ -60,13 +60,21 @@ def test_the_result_meets_every_target_of_the_ensemble(members):
 
 def test_a_rejected_simulation_is_never_passed_off(members):
     obs = members[0]
-    flood = obs.copy(data=obs * 5)
+    flood = obs.copy(data=obs.where(obs < 30, obs * 10))  # its maxima outrun its totals
     with pytest.warns(UserWarning, match="No simulation was accepted in 1 of 1 cells.*NaN"):
         out = flood.downscale.weather_generator(obs, obs, simulations=200)
     assert out.isnull().all() and out.accepted == 0
     with pytest.warns(UserWarning, match="best rejected one"):
         out = flood.downscale.weather_generator(obs, obs, simulations=200, fallback=True)
     assert out.notnull().all() and out.accepted == 0
+
+
+def test_a_strong_change_is_within_reach(real):
+    pr = real("canada/CanESM2_1950-2100").pr.sel(location="Vancouver")
+    obs = years(real("canada/ahccd_1950-2013").pr.sel(location="Vancouver"), 1971, 2000)
+    assert (
+        years(pr, 2071, 2100).downscale.weather_generator(obs, years(pr, 1971, 2000)).accepted > 0
+    )
 
 
 def test_lazy_seeded_and_writable(members, tmp_path):

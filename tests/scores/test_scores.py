@@ -31,6 +31,17 @@ def test_ks_of_long_series(sizes):
     np.testing.assert_allclose([found.statistic, found.pvalue], expected, rtol=1e-8)
 
 
+def test_ties_survive_float32_and_other_units():
+    tenths = np.tile(X.round(1), 2)
+    for same in (series(tenths.astype("f4")), series((tenths + 273.15).astype("f4"), units="K")):
+        assert same.skill.ks(series(tenths)).statistic == 0
+        for limit in (0.1, 0.3, 0.7):
+            assert same.skill.exceedance(f"{limit} degC") == (tenths > limit).mean()
+    drizzle = rain(np.full(365, 0.7, "f4"))
+    assert drizzle.skill.drought(wet_threshold=0.7).dry_days.sum() == 0
+    assert drizzle.skill.climdex(rnnmm=0.7).rnnmm == 365
+
+
 def test_plain_scores_in_other_units_and_by_season():
     x, truth = series(X + 273.15, units="K"), series(TRUTH)
     x["time"] = x.time + np.timedelta64(12, "h").item()
@@ -99,7 +110,7 @@ def test_categories_pool_before_the_ratio_and_take_other_lengths():
         pooled.score, 100 * (1 - apart.mae.mean("cell") / apart.baseline_mae[0])
     )
     line, longer = series(np.linspace(0, 1, 365)), series(np.linspace(0, 1, 730))
-    found = (line + 1).skill.categories(longer, longer + 4, group=None)
+    found = line.copy(data=line + 1).skill.categories(longer, longer.copy(data=longer + 4), None)
     np.testing.assert_allclose(found.score, 75)
 
 

@@ -31,9 +31,10 @@ DOWNSCALE = {
     "tolerance. For one model, the spread between years does.",
     "weights": "Changes to the weights of the targets: dry_days and total, each also with "
     "_DJF, _MAM, _JJA or _SON; days_above_10mm; days_above_20mm; maximum.",
-    "spread": "How far, as a share, the dry-event parameters are sampled around their fit.",
+    "spread": "How far, as a share, the dry-event parameters are sampled to either side.",
     "slope": "The range sampled for the slope of the change factor in an amount's probability.",
-    "intercept": "The range sampled for its intercept.",
+    "intercept": "The range sampled for its intercept. Both are multiples of the change that the "
+    "targets ask of a wet day's mean.",
     "fallback": "Where no simulation is accepted, give the best rejected one instead of NaN.",
     "method": "The name of the method.",
     "options": "The options of that method.",

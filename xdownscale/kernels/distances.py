@@ -14,14 +14,20 @@ CATEGORIES = 9
 
 
 @helper
-def ks_distance(a: Floats, b: Floats) -> float:
-    """Return n · m · max |E_a - E_b| of sorted samples, taken only after all ties of a value."""
+def _ks_distance(a: Floats, b: Floats, offset: float) -> float:
+    """Return n · m · max |E_a - E_b| of sorted samples, taken only after all ties of a value.
+
+    Ties on both sides are one value if they differ by float32's rounding, before an `offset`.
+    """
     n, m, i, j, most = a.size, b.size, 0, 0, 0
     while i < n and j < m:
         value = min(a[i], b[j])
-        while i < n and a[i] == value:
+        both_tied = i + 1 < n and j + 1 < m and a[i] == a[i + 1] and b[j] == b[j + 1]
+        if both_tied and abs(a[i] - b[j]) < 2e-7 * (abs(value) + offset):
+            value = max(a[i], b[j])
+        while i < n and a[i] <= value:
             i += 1
-        while j < m and b[j] == value:
+        while j < m and b[j] <= value:
             j += 1
         most = max(most, abs(i * m - j * n))
     return most
@@ -52,7 +58,7 @@ def _ks_tail(n: int, m: int, distance: int) -> float:
     return float(share[m])
 
 
-@gufunc("f8[:] i8[:] i8[:] " * 2 + "i8 f8[:]")
+@gufunc("f8[:] i8[:] i8[:] " * 2 + "i8 f8 f8[:]")
 def ks(
     a: Floats,
     a_starts: Ints,
@@ -61,13 +67,15 @@ def ks(
     b_starts: Ints,
     b_counts: Ints,
     exact: int,
+    offset: float,
     out: Floats,
 ) -> None:
     """Write each group's D = max |E_a - E_b|, then its p-value where no sample exceeds `exact`."""
     groups = a_counts.size
     for g in range(groups):
         n, m = a_counts[g], b_counts[g]
-        distance = ks_distance(a[a_starts[g] : a_starts[g] + n], b[b_starts[g] : b_starts[g] + m])
+        x, y = a[a_starts[g] : a_starts[g] + n], b[b_starts[g] : b_starts[g] + m]
+        distance = _ks_distance(x, y, offset)
         out[g] = distance / (n * m)
         out[groups + g] = _ks_tail(n, m, int(distance)) if n * m and max(n, m) <= exact else np.nan
 

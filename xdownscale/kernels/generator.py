@@ -151,6 +151,16 @@ def _learn(
     return events, drizzle, mixtures, rarity, counts
 
 
+@helper
+def _centre(dry: float, dry_factor: float, total_factor: float) -> tuple[float, float]:
+    """Return the factors on dry-event rates and on amounts that would meet a season's targets."""
+    wanted = dry * dry_factor
+    if not (0 < wanted < 1 and dry < 1 and 0 < total_factor < np.inf):
+        return 1.0, 1.0
+    wet_factor = (1 - wanted) / (1 - dry)
+    return wet_factor / dry_factor, total_factor / wet_factor
+
+
 @gufunc("f8[:] f8[:] f8[:] i8[:] i1[:] i8[:,:] f8[:] f8[:] f8[:]")
 def generate(
     obs: Floats,
@@ -190,6 +200,11 @@ def generate(
                 drawn[s, k] = settings[at] + (settings[at + 1] - settings[at]) * uniform(
                     key, 5 * s + k
                 )
+            rates, amounts = _centre(
+                wanted[DRY_DAYS + 1 + s], factors[DRY_DAYS + 1 + s], factors[TOTAL + 1 + s]
+            )
+            for k in range(1, 5):
+                drawn[s, k] *= rates if k < 3 else amounts
         t = 0
         while t < n:
             s, draw = seasons[t], draw + 4

@@ -119,6 +119,6 @@ def adjust(job: Job, dtype: Any) -> xr.DataArray:
             held = "the best rejected one" if job.options["fallback"] else "NaN"
             warn(
                 f"No simulation was accepted in {failed} of {accepted.size} cells, which hold "
-                f"{held}. Raise simulations, or widen spread and intercept."
+                f"{held}. Raise simulations, or widen slope, intercept and spread."
             )
     return flat.isel({time: slice(-1)}).assign_coords({ACCEPTED: accepted})

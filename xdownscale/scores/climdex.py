@@ -154,7 +154,7 @@ def climdex(
     options = {
         "max_missing": [whole("max_missing", days, 0) for days in max_missing or (366, 366)],
         "spells_across_years": spells_across_years,
-        "rnnmm": Measure(RAIN, RAIN.units, DAY).number("rnnmm", rnnmm),
+        "rnnmm": Measure(RAIN, RAIN.units, DAY).number("rnnmm", rnnmm) * (1 - 1e-7),  # for float32
     }
     found = _find(data, "the data")
     references = None if reference is None else _find(reference, "reference")

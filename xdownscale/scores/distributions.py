@@ -26,9 +26,9 @@ def _sorted(a: Any, b: Any, dealt: list[Any]) -> list[Any]:
     return pools
 
 
-def _ks(a: Any, b: Any, dealt: list[Any], out: Any) -> None:
+def _ks(a: Any, b: Any, dealt: list[Any], offset: float, out: Any) -> None:
     pools = _sorted(a, b, dealt)
-    distances.ks(*pools, _EXACT, out)
+    distances.ks(*pools, _EXACT, offset, out)
     statistic, pvalue = np.split(out, 2, axis=-1)
     large = np.isnan(pvalue) & ~np.isnan(statistic)
     if large.any():
@@ -43,7 +43,7 @@ def ks(
 ) -> xr.Dataset:
     """Run the two-sample Kolmogorov-Smirnov test."""
     given = Compared.of(arrays, group, {next(iter(arrays)): pool})
-    flat = per_cell(_ks, given.all, [given.dealt()], FLAT, 2 * given.grouping.count)
+    flat = per_cell(_ks, given.all, [given.dealt(), given.offset], FLAT, 2 * given.grouping.count)
     statistic, pvalue = given.by_group(flat)
     return merged(
         [

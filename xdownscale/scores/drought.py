@@ -16,6 +16,7 @@ from ..inputs.measures import Measure
 from ..inputs.messages import InputError, whole
 from ..inputs.variables import RAIN
 from ..kernels import periods
+from ..kernels.samples import ON_THRESHOLD
 from .inputs import FLAT, OWN, named, recorded
 from .years import Years, daily, reduce
 
@@ -54,7 +55,7 @@ def drought(
         raise InputError(f"classes must be the ascending least lengths of each; got {classes!r}.")
     if threshold <= 0:
         raise InputError(f"wet_threshold must be above 0; got {wet_threshold!r}.")
-    constants = [Years.of(series), threshold, np.array(limits)]
+    constants = [Years.of(series), threshold * ON_THRESHOLD, np.array(limits)]
     flat = per_cell(_indicators, [series], constants, FLAT, 37 + len(limits))
 
     def part(first: int, dim: str, labels: Sequence[Any]) -> xr.DataArray:

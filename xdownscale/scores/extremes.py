@@ -86,8 +86,7 @@ def _quantile(x: Any, p: Any) -> Any:
 def _share(x: Any, threshold: Any, sign: int) -> Any:
     """Return the share of valid values that are strictly beyond a threshold."""
     count = (x == x).sum(axis=-1, keepdims=True)
-    # A converted threshold and a value that equals it may differ in their last digits.
-    beyond = sign * (x - threshold) > 1e-13 * abs(threshold)
+    beyond = sign * (x - threshold) > 1e-13 * abs(threshold)  # conversions round the last digits
     return beyond.sum(axis=-1, keepdims=True) / np.where(count, count, np.nan) + 0 * threshold
 
 
@@ -136,14 +135,16 @@ def exceedance(
         for name, array in arrays.items()
     }
     given = Compared.of(arrays, pool=pooled)
-    series = dict(given.series)
+    series, sign = dict(given.series), 1 if side == "upper" else -1
     if isinstance(threshold, xr.DataArray):
         series["threshold"], threshold = _threshold_map(threshold, given), None
     elif threshold is not None:
         threshold = given.measure.number("threshold", threshold)
+        if any(each.data.dtype == np.float32 for each in given.all):  # 0.1 is not above 0.1
+            threshold += sign * 6e-8 * (abs(threshold) + given.offset)
     else:
         quantile = fraction("quantile", quantile)
-    constants = [list(series), threshold, quantile, 1 if side == "upper" else -1]
+    constants = [list(series), threshold, quantile, sign]
     result = per_cell(_probabilities, list(series.values()), constants, FLAT, 1).isel({FLAT: 0})
     words = "exceeding" if side == "upper" else "falling below"
     return named(result, "exceedance", f"Probability of {words} the threshold", "1")

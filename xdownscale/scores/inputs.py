@@ -103,6 +103,11 @@ class Compared:
         return {name: each.time for name, each in self.series.items()}
 
     @property
+    def offset(self) -> float:
+        """The largest offset of a conversion, whose rounding a value near zero still carries."""
+        return max(abs(each.conversion[1]) for each in self.all)
+
+    @property
     def difference_units(self) -> str | None:
         """The units of a difference: those of the series, but K for degrees Celsius."""
         units = self.measure.units
