@@ -75,13 +75,14 @@ def to_probabilities(x: Floats, values: Floats) -> None:
 
     A value that equals several of `x` takes their mean position.
     """
-    n, i, end, near = x.size, 0, 0, slack(x)
+    n, i, earlier, end, near = x.size, 0, 0, 0, slack(x)
     for j in range(values.size):
         value = values[j]
-        while i + LANES <= n:
-            passed = count_below(x, i, value - near)
+        i, earlier = earlier, i  # start from the search before last, so that two run at once
+        while i + 2 * LANES <= n:
+            passed = count_below(x, i, value - near) + count_below(x, i + LANES, value - near)
             i += passed
-            if passed < LANES:
+            if passed < 2 * LANES:
                 break
         while i < n and at(x, i) < value - near:
             i += 1
