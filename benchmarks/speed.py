@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from unittest import mock
 
 import numpy as np
 from common import best, table
@@ -32,6 +33,11 @@ def ours(method, obs, hist, sim, **options):
     return per_cell(lambda: getattr(sim.downscale, method)(obs, hist, **options), sim)
 
 
+def on_two_threads(*arguments):
+    with mock.patch.dict(os.environ, NUMBA_NUM_THREADS="2"):
+        return ours(*arguments)
+
+
 def corner(series, rows):
     return [each.isel(lat=slice(rows)).copy(deep=True) for each in series]
 
@@ -45,7 +51,7 @@ def xsdba_qdm(obs, hist, sim, group, window=1):
         )
         return model.adjust(sim, interp="nearest").values
 
-    return per_cell(call, sim, 1)
+    return per_cell(call, sim, 2)
 
 
 def ibicus_cdft(obs, hist, sim):
@@ -78,20 +84,24 @@ def main():
         against = [other, f"{other_time:.3g}", f"{other_time / time:.3g}"] if other else [""] * 3
         rows.append([case, f"{time:.2f}", *against])
 
-    monthly, cdft = ours("qdm", *tas), ours("cdft", *tas, window=3)
+    rowwise = [np.ascontiguousarray(each.values.reshape(len(each), -1).T) for each in tas]
+    rounds = [  # close comparisons take turns, as a shared machine drifts
+        (
+            ours("qdm", *tas),
+            on_two_threads("qdm", *tas),
+            ours("cdft", *tas, window=3),
+            per_cell(lambda: [np.sort(each) for each in rowwise], tas[2]),
+        )
+        for _ in range(4)
+    ]
+    monthly, paired, cdft, sort = np.min(rounds, axis=0)
     row("`qdm` by month", monthly, "xsdba", xsdba_qdm(*tas, "time.month"))
     daily = xsdba_qdm(*corner(tas, 4), "time.dayofyear", 31)
     row("`qdm` by day of year, window 31", ours("qdm", *tas, group="dayofyear"), "xsdba", daily)
     row("`cdft`, `window=3`", cdft, "ibicus", ibicus_cdft(*corner(tas, 1)))
     row("`cdft`, `window=3`", cdft, "`qdm` by month", monthly)
-    rowwise = [np.ascontiguousarray(each.values.reshape(len(each), -1).T) for each in tas]
-    sort = per_cell(lambda: [np.sort(each) for each in rowwise], tas[2])
     row("`qdm` by month", monthly, "`np.sort` of its inputs, time last", sort)
-    times = {"2": [], "1": []}
-    for threads in list(times) * 3:  # in turn, as a shared machine drifts
-        os.environ["NUMBA_NUM_THREADS"] = threads
-        times[threads].append(ours("qdm", *tas))
-    row("`qdm` by month, two threads", min(times["2"]), "one thread", min(times["1"]))
+    row("`qdm` by month, two threads", paired, "one thread", monthly)
     row("`qdm` by month, rain", ours("qdm", *pr))
     row("`qdm` by month, float64", ours("qdm", *(each.astype(float) for each in tas)))
     row("`qdm` by month, 150 years of `sim`", ours("qdm", *tas[:2], long))
