@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -66,6 +68,18 @@ def _rows(array: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     return table, rows
 
 
+def _taken(shares: list[deque[tuple[slice, slice]]], own: int) -> Iterator[tuple[slice, slice]]:
+    """Take a thread's own tiles in order, then help the others from the far end of theirs.
+
+    Threads on neighbouring tiles would wait for each other at every new page of the result.
+    """
+    for share in shares[own:] + shares[:own]:
+        take = share.popleft if share is shares[own] else share.pop
+        with contextlib.suppress(IndexError):
+            while True:
+                yield take()
+
+
 def over_cells(
     kernel: Callable[..., None],
     arrays: Sequence[NDArray[Any]],
@@ -102,12 +116,14 @@ def over_cells(
         for i in range(0, cells, down)
         for j in range(0, places.shape[1], across)
     ]
-    waiting = iter(tiles)
+    threads = min(threads, len(tiles))
+    each = -(-len(tiles) // threads)
+    shares = [deque(tiles[k * each : (k + 1) * each]) for k in range(threads)]
 
-    def work() -> None:
+    def work(own: int) -> None:
         _local.buffers = {}
         try:
-            for some, members in waiting:
+            for some, members in _taken(shares, own):
                 series = []
                 for k, (table, rows) in enumerate(sources):
                     chosen = rows[some, members] if rows.shape[1] > 1 else rows[some]
@@ -125,14 +141,14 @@ def over_cells(
         finally:
             del _local.buffers
 
-    threads = min(threads, len(tiles))
     if threads == 1:
-        work()
+        work(0)
     else:
         with ThreadPoolExecutor(threads) as pool:
             try:
-                for job in [pool.submit(work) for _ in range(threads)]:
+                for job in [pool.submit(work, own) for own in range(threads)]:
                     job.result()
             finally:
-                tiles.clear()  # an interrupt stops the other threads after their tile
+                for share in shares:  # an interrupt stops the other threads after their tile
+                    share.clear()
     return result.reshape(*shape, size)
