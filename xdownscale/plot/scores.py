@@ -56,9 +56,9 @@ def categories(scores: Results, *, ax: Axes | None = None) -> Axes:
                 ax.annotate(
                     f"{y:.0f} ↓",
                     (x, _FLOOR),
-                    (-4, 4),
+                    (0, 4),
                     textcoords="offset points",
-                    ha="right",
+                    ha="center",
                     color=line.get_color(),
                 )
     ax.axhline(0, color="0.5", linewidth=0.8, zorder=0)
