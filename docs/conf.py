@@ -1,8 +1,11 @@
 import inspect
+import os
 import shutil
+import tempfile
 import textwrap
 from pathlib import Path
 
+import jupyter_client
 from sphinx.ext.napoleon import NumpyDocstring
 
 import xdownscale
@@ -17,6 +20,18 @@ nb_output_stderr = "warn"
 HERE = Path(__file__).parent
 shutil.rmtree(HERE / "notebooks", ignore_errors=True)
 shutil.copytree(HERE.parent / "notebooks", HERE / "notebooks", ignore=shutil.ignore_patterns(".*"))
+
+
+class LocalKernels(jupyter_client.AsyncKernelManager):
+    """Reach kernels through private sockets, not unencrypted TCP, of which they warn."""
+
+    def __init__(self, **options):
+        self.sockets = tempfile.TemporaryDirectory()
+        super().__init__(transport="ipc", ip=f"{self.sockets.name}/kernel", **options)
+
+
+if os.name == "posix":
+    jupyter_client.AsyncKernelManager = LocalKernels
 
 #: What users call an accessor's method on, where that is not `sim` or `out`.
 RECEIVERS = {
