@@ -8,6 +8,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import xdownscale
 from xdownscale import InputError, synthetic
@@ -176,3 +177,13 @@ def test_workers_without_a_writable_cache(stores, tmp_path):
     subprocess.run([*command, f"--out={tmp_path}/a.zarr"], env=env, check=True)
     assert not (tmp_path / "cache").exists()
     xr.testing.assert_equal(xdownscale.open(tmp_path / "a.zarr"), stores[1])
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_arrays_are_listed_in_order_of_name(example, tmp_path, zarr_format):
+    with zarr.config.set({"default_zarr_format": zarr_format}):
+        example.obs.chunk().downscale.to_zarr(tmp_path / "a.zarr")
+    back = xr.open_zarr(tmp_path / "a.zarr", consolidated=True)
+    xr.testing.assert_equal(back, example.obs)
+    group = zarr.open_consolidated(tmp_path / "a.zarr", mode="r")
+    assert list(group.metadata.consolidated_metadata.metadata) == sorted(example.obs.variables)

@@ -174,8 +174,19 @@ def _finish(store: Location, record: dict[str, Any], resumed: bool) -> None:
     with _quiet():
         group = zarr.open_group(store.store(), mode="r+", use_consolidated=False)
         group.attrs[journal.ATTRIBUTE] = json.dumps(record | {"state": "complete"})
-        zarr.consolidate_metadata(store.store())
+        _consolidate(store)
     (store / journal.FOLDER).remove()
+
+
+def _consolidate(store: Location) -> None:
+    """Gather the arrays' metadata in order of name, which Zarr 3.0 leaves to chance."""
+    group = zarr.consolidate_metadata(store.store())
+    nested = group.metadata.zarr_format == 3
+    file = store / ("zarr.json" if nested else ".zmetadata")
+    document = json.loads(file.read())
+    section = document["consolidated_metadata"] if nested else document
+    section["metadata"] = dict(sorted(section["metadata"].items()))
+    file.write(json.dumps(document, indent=2).encode())
 
 
 def _earlier(
