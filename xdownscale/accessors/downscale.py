@@ -268,6 +268,7 @@ class Downscale(Accessor[Held]):
         fallback: bool = False,
         regrid: Regrid = "linear",
         seed: int = 0,
+        search: Literal["feedback", "published"] = "feedback",
     ) -> Held:
         """Generate rain, on the time axis of obs, from its events and the model's change.
 

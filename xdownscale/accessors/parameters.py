@@ -35,6 +35,7 @@ DOWNSCALE = {
     "slope": "The range sampled for the slope of the change factor in an amount's probability.",
     "intercept": "The range sampled for its intercept. Both are multiples of the change that the "
     "targets ask of a wet day's mean.",
+    "search": "Solve each month's parameters by feedback, or sample each season's as published.",
     "fallback": "Where no simulation is accepted, give the best rejected one instead of NaN.",
     "method": "The name of the method.",
     "options": "The options of that method.",

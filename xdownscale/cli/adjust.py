@@ -27,6 +27,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     **{name: {"type": int} for name in ("window", "year_step", "tail_length", "tail_points")},
     **{name: {"type": int} for name in ("seed", "grid_points", "simulations")},
     **{name: {"action": "store_true"} for name in ("preserve_mean", "variance", "fallback")},
+    "search": {},
     "year_window": {"type": _or_none(int)},
     **{name: {"type": float} for name in ("grid_margin", "spread")},
     **{

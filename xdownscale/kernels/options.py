@@ -10,6 +10,7 @@ from .compile import Floats
     TRACE,  # -inf for an additive variable
     LOW,
     HIGH,
+    BOUNDED,  # changes shrink towards LOW and HIGH
     SEED,
     TAILS,
     TAIL_LENGTH,
@@ -20,7 +21,7 @@ from .compile import Floats
     MASK,
     WET,
     SIMULATIONS,
-) = range(13)
+) = range(14)
 
 NO_TAILS, SIMPLE, LIMITED, OBSERVED = range(4)
 TAIL_SCHEMES = {None: NO_TAILS, "simple": SIMPLE, "limited": LIMITED, "observed": OBSERVED}

@@ -10,21 +10,14 @@ import xarray as xr
 from ..inputs.datasets import Data, about, history, merged, only_rain, pick, shared_variables, tidy
 from ..inputs.measures import Measure, units_of
 from ..inputs.messages import listed, one_of, warn
-from ..inputs.series import float_type
 from ..inputs.variables import DIRECTION, TEMPERATURE, recognise
 from ..storage.locations import remember, sources
-from . import generator, means, perturbation, quantile
+from . import quantile
 from .job import Job
 from .labels import label
 from .options import QUANTILE_METHODS, Options, checked, for_variable, need_known_variables
+from .running import run
 
-_RUN: dict[str, Callable[[Job, Any], xr.DataArray]] = {
-    **dict.fromkeys(QUANTILE_METHODS, quantile.adjust),
-    "scale": means.scale,
-    "cfm": means.change_factor,
-    "qp": perturbation.adjust,
-    "weather_generator": generator.adjust,
-}
 _ORDERED = (("tasmin", "tasmax"), ("tasminadjust", "tasmaxadjust"), ("tmin", "tmax"), ("tn", "tx"))
 #: Global attributes that describe the model's file, and not the result.
 _STALE = (
@@ -35,14 +28,6 @@ _STALE = (
     "tracking_id",
     "xdownscale_",
 )
-
-
-def run(job: Job, sim: xr.DataArray, call: str, obs_attrs: Mapping[Any, Any]) -> xr.DataArray:
-    """Compute a job's result, in the float type of the `sim` that was given."""
-    result = _RUN[job.method](job, float_type(sim))
-    if job.options.get("preserve_mean"):
-        result = means.preserve_mean(job, result)
-    return label(result, job, call, obs_attrs)
 
 
 def each_variable(

@@ -14,7 +14,8 @@ from ..inputs.messages import one_of
 from ..inputs.series import Series, float_type, numeric
 from ..inputs.variables import TEMPERATURE, recognise
 from .labels import described
-from .options import Limits, for_variable, need_known_variables
+from .limits import Limits
+from .options import for_variable, need_known_variables
 
 _KINDS = {"additive": "additive", "absolute": "additive"}
 _KINDS |= {"multiplicative": "multiplicative", "relative": "multiplicative"}

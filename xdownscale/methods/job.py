@@ -21,7 +21,8 @@ from ..inputs.variables import recognise
 from ..kernels import moments
 from ..kernels import options as place
 from ..kernels.compile import Floats
-from .options import PERTURBING, Limits, Options
+from .limits import Limits
+from .options import PERTURBING, Options
 
 
 @dataclass(frozen=True)
@@ -103,12 +104,13 @@ class Job:
 
     def packed(self, extra: dict[int, float] | None = None) -> Floats:
         """Lay the options out for a kernel."""
-        trace, low, high = dataclasses.astuple(self.limits)
+        trace, low, high, bounded = dataclasses.astuple(self.limits)
         return place.pack(
             {
                 place.TRACE: -np.inf if trace is None else trace,
                 place.LOW: -np.inf if low is None else low,
                 place.HIGH: np.inf if high is None else high,
+                place.BOUNDED: bounded,
                 place.SEED: self.options["seed"] % 2**53,
                 **(extra or {}),
             }
