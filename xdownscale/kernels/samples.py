@@ -131,3 +131,18 @@ def settle(value: float, trace: float, low: float, high: float) -> float:
     if value < low:
         return low
     return high if value > high else value
+
+
+@helper
+def bounded_change(o: float, h: float, f: float, low: float, high: float) -> float:
+    """Return o + f - h, the change shrunk where o is nearer than h to the bound that it moves to.
+
+    It then covers the same share of the way to that bound (Lange 2019).
+    """
+    if low < h and o < h and f < h:
+        value = low + (o - low) * (f - low) / (h - low)
+    elif h < high and h < o and h < f:
+        value = high - (high - o) * (high - f) / (high - h)
+    else:
+        value = o + (f - h)
+    return settle(value, -np.inf, low, high)
