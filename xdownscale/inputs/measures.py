@@ -21,7 +21,7 @@ def units_of(array: xr.DataArray, preset: Preset) -> str | None:
     """Return an array's units. Empty units mean a fraction where that can be, and else none."""
     units = array.attrs.get("units")
     if units is None or not str(units).strip():
-        return "1" if units is not None and "humidity" in preset.label else None
+        return "1" if units is not None and preset.fraction else None
     return str(units)
 
 

@@ -24,7 +24,11 @@ class Preset:
     by_units: tuple[str, ...] = ()  # units that suffice to recognise it
     trace: str | None = None  # makes it multiplicative
     bounds: tuple[str | float | None, str | float | None] = (None, None)
-    ceiling: bool = False
+    ceiling: bool = False  # cdft keeps the observed tails
+    bounded: bool = False  # both bounds are physical
+    sunlit: bool = False  # its upper bound follows the sun through the year
+    fraction: bool = False  # empty units mean 1
+    local_units: bool = False  # in units that are not understood (oktas), it counts as unknown
     water: bool = False  # a mass per area is also a depth
     accumulates: bool = False  # an amount per time step is also a rate
     difference: bool = False
@@ -59,6 +63,8 @@ TEMPERATURE = Preset(
 )
 DIRECTION = Preset("direction", "degree", r".*wind.*dir.*|wdir", r".*_(from|to)_direction")
 UNKNOWN = Preset("unknown")
+_FLOW = r"q(_?obs|_?sim)?|(river_?)?(discharge|flow)|stream_?flow"
+_SOIL = r"soil_?moist(ure)?"
 PRESETS = (
     RAIN,
     TEMPERATURE_RANGE,
@@ -71,6 +77,8 @@ PRESETS = (
         r"relative_humidity",
         bounds=(0, "100 %"),
         ceiling=True,
+        bounded=True,
+        fraction=True,
     ),
     Preset(
         "specific humidity",
@@ -79,6 +87,7 @@ PRESETS = (
         r"specific_humidity|humidity_mixing_ratio",
         trace="1e-7 kg/kg",
         bounds=(0, "1 kg/kg"),
+        fraction=True,
     ),
     Preset(
         "wind speed",
@@ -92,11 +101,12 @@ PRESETS = (
     Preset(
         "shortwave radiation",
         "W m-2",
-        r"rsds|rsus|rss|ssrd?|dswrf",
-        r"surface_\w*_shortwave_flux\w*",
+        r"rs[du]s(cs|diff|adjust)?|rss|ssrd?|[du]swrf|swdown|ghi",
+        r"surface_(?!net_upward)\w*_shortwave_flux\w*",
         trace="0.01 W m-2",
         bounds=(0, None),
         ceiling=True,
+        sunlit=True,
         accumulates=True,
     ),
     Preset(
@@ -124,9 +134,85 @@ PRESETS = (
         water=True,
         accumulates=True,
     ),
-    Preset("snow depth", "m", r"snd", r"surface_snow_thickness", bounds=(0, None)),
-    Preset("snow water", "mm", r"snw|swe", r".*surface_snow_amount", bounds=(0, None), water=True),
-    Preset("sunshine", "s", r"sund", r"duration_of_sunshine", bounds=(0, None)),
+    Preset(
+        "snow depth",
+        "m",
+        r"snd|sde|snwd|snow_?depth",
+        r"surface_snow_thickness",
+        trace="1 mm",
+        bounds=(0, None),
+        local_units=True,
+    ),
+    Preset(
+        "snow water",
+        "mm",
+        r"snw|swe|weasd",
+        r".*surface_snow_amount",
+        trace="0.1 mm",
+        bounds=(0, None),
+        water=True,
+        local_units=True,
+    ),
+    Preset(
+        "sunshine",
+        "s",
+        r"sund|sunshine(_duration)?",
+        r"duration_of_sunshine",
+        bounds=(0, None),
+        ceiling=True,
+        sunlit=True,
+    ),
+    Preset(
+        "river flow",
+        "m3/s",
+        rf"{_FLOW}|dis(\d\d)?|rivo",
+        r"(outgoing_)?water_volume_transport_(in|along)_river_channel",
+        trace="1e-6 m3/s",
+        bounds=(0, None),
+        local_units=True,
+    ),
+    Preset(
+        "runoff",
+        "mm/day",
+        rf"{_FLOW}|mrro[sb]?|s{{0,2}}ro|runoff|qtot|snm|snowmelt",
+        r".*(runoff|snow_melt)_(flux|amount)",
+        trace="1e-5 mm/day",
+        bounds=(0, None),
+        water=True,
+        accumulates=True,
+        local_units=True,
+    ),
+    Preset(
+        "soil moisture",
+        "kg m-2",
+        rf"{_SOIL}|mrsos?|mrsol|mrlsl",
+        r"mass_content_of_water_in_soil\w*|\w*moisture_content\w*",
+        trace="0.001 kg m-2",
+        bounds=(0, None),
+        water=True,
+        local_units=True,
+    ),
+    Preset(
+        "volumetric soil moisture",
+        "m3 m-3",
+        rf"{_SOIL}|swvl\d?|soilw",
+        r"volume_fraction_of_condensed_water_in_soil",
+        bounds=(0, "100 %"),
+        bounded=True,
+        fraction=True,
+        local_units=True,
+    ),
+    Preset(
+        "area fraction",
+        "%",
+        r"clt|[thml]cc|tcdc|cloud_?(cover|fraction)|snc|snow_?cover|sic|siconca?|albedo",
+        r"\w*area_fraction\w*|\w*_albedo",
+        bounds=(0, "100 %"),
+        ceiling=True,
+        bounded=True,
+        fraction=True,
+        local_units=True,
+    ),
 )
 
 
@@ -136,7 +222,7 @@ def _could_be(preset: Preset, units: str | None) -> bool:
     with contextlib.suppress(InputError):
         seconds = int(preset.accumulates)
         return conversion(units, preset.units, water=preset.water, seconds=seconds) is not None
-    return True  # unreadable units are refused once they are needed
+    return not preset.local_units  # unreadable units are refused once they are needed
 
 
 def _has_units(preset: Preset, units: str | None) -> bool:

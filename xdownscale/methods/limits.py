@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..inputs.measures import Measure
 from ..inputs.messages import InputError
-from ..inputs.variables import DIRECTION, TEMPERATURE
+from ..inputs.variables import DIRECTION, TEMPERATURE, Preset
 from .options import Options
 
 
@@ -54,4 +54,10 @@ class Limits:
         low, high = (None if end is None else measure.number("bounds", end) for end in bounds)
         if low is not None and high is not None and low > high:
             raise InputError(f"bounds must be (low, high), but {low:g} is above {high:g}.")
-        return cls(trace, None if low == -math.inf else low, None if high == math.inf else high)
+        low, high = None if low == -math.inf else low, None if high == math.inf else high
+        return cls(trace, low, high).with_ends_of(preset)
+
+    def with_ends_of(self, preset: Preset) -> Limits:
+        """Mark the ends as physical where the preset says so, and both are there."""
+        closed = self.low is not None and self.high is not None and self.low < self.high
+        return replace(self, bounded=preset.bounded and closed and self.trace is None)

@@ -129,5 +129,6 @@ def adjust(
         obs.series, "model", {"sim": measure.convert(series, "sim")}, options["regrid"]
     )
     samples = obs, _sample(model, stored, "hist", series), Sample.of(series, grouping)
-    job = Job(method, options, measure, Limits(**stored["limits"]), grouping, *samples)
+    limits = Limits(**stored["limits"]).with_ends_of(preset)
+    job = Job(method, options, measure, limits, grouping, *samples)
     return run(job, sim, f"apply(model, method={method!r}", stored["attrs"])
