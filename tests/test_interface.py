@@ -12,7 +12,7 @@ import xarray as xr
 
 import xdownscale
 from xdownscale import cli
-from xdownscale.methods.options import DEFAULTS
+from xdownscale.methods.options import DEFAULTS, PERTURBING
 
 ROOT = Path(__file__).parent.parent
 MODULES = ("", ".ensembles", ".experiments", ".plot", ".predictors", ".synthetic", ".cli")
@@ -48,7 +48,9 @@ def test_the_public_interface_is_the_pinned_one():
 @pytest.mark.parametrize("method", DEFAULTS)
 def test_a_method_has_the_same_defaults_by_name(method):
     parameters = inspect.signature(getattr(xdownscale.Downscale, method)).parameters.values()
-    assert {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY} == DEFAULTS[method]
+    context = {} if method in PERTURBING else {"context": None}
+    found = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    assert found == DEFAULTS[method] | context
 
 
 def test_importing_loads_nothing_heavy_and_using_changes_no_global_state():

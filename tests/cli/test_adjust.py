@@ -90,3 +90,13 @@ def test_the_demo_reduces_the_error(tmp_path, capsys):
     assert len(errors) == 2
     assert all(after < before / 5 for before, after in errors)
     assert xdownscale.open(tmp_path / "demo.zarr").sizes["time"] == 10950
+
+
+@pytest.mark.parametrize("flags", ["--sim-period 2095", "--sim year.nc --context model.zarr"])
+def test_a_short_piece_is_adjusted_within_its_run(adjust, example, flags, capsys):
+    example.sim.sel(time="2095").to_netcdf("year.nc")
+    assert adjust(f"--out o.nc --method qdm {flags}") == 0
+    assert "context" not in capsys.readouterr().err
+    run = xr.concat([example.hist, example.sim], "time")
+    expected = run.downscale.qdm(example.obs, example.hist).sel(time="2095")
+    xr.testing.assert_equal(xr.load_dataset("o.nc"), expected)

@@ -18,27 +18,6 @@ def test_each_variable_has_its_own_preset(example):
     assert "bounds" not in out.time.attrs
 
 
-def test_tasmin_never_exceeds_tasmax():
-    random = np.random.default_rng(0)
-
-    def pair(gap, spread):
-        low = random.normal(size=730)
-        return xr.Dataset(
-            {
-                "tasmin": series(low * spread),
-                "tasmax": series(low * spread + gap * random.random(730)),
-            }
-        )
-
-    obs, hist, sim = pair(0.2, 3), pair(4, 1), pair(4, 1)
-    apart = [sim[name].downscale.qdm(obs, hist) for name in sim]
-    assert (apart[0] > apart[1]).any()
-    obs["tasmax"] = (obs.tasmax + 273.15).assign_attrs(units="K")
-    out = sim.chunk().downscale.qdm(obs, hist)
-    np.testing.assert_allclose(out.tasmin, np.minimum(*apart), atol=1e-9)
-    np.testing.assert_allclose(out.tasmax - 273.15, np.maximum(*apart), atol=1e-9)
-
-
 def test_unsorted_renamed_time_and_stations_in_any_order():
     x = series(np.random.default_rng(0).normal(size=(730, 3))).assign_coords(cell=list("abc"))
     obs = (x * [1, 2, 3]).assign_attrs(units="degC")

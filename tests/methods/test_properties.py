@@ -1,5 +1,7 @@
 """What holds for every method."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -140,4 +142,6 @@ def test_members_broadcast_or_pool(method):
     joined = xr.concat(list(hist.drop_vars("member")), "time")
     joined["time"] = series(np.zeros(len(joined))).time
     pooled = downscale(method, sim, obs, hist.chunk(member=1), pool="member")
-    xr.testing.assert_allclose(pooled, downscale(method, sim, obs, joined))
+    ranks = method in ("cdft", "qdm", "dqm")  # and sim is a third as long as the joined members
+    with pytest.warns(UserWarning, match="sim is under") if ranks else nullcontext():
+        xr.testing.assert_allclose(pooled, downscale(method, sim, obs, joined))

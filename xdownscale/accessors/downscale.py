@@ -35,7 +35,9 @@ class Downscale(Accessor[Held]):
 
     def _run(self, method: str, arguments: dict[str, Any]) -> Held:
         series = self._data, arguments["obs"], arguments["hist"]
-        return cast(Held, late("methods.calls").downscale(method, *series, keywords(arguments)))
+        options = keywords(arguments)
+        context = options.pop("context", None)
+        return cast(Held, late("methods.calls").downscale(method, *series, options, context))
 
     @_documented
     def cdft(
@@ -61,6 +63,7 @@ class Downscale(Accessor[Held]):
         pool: Names = None,
         regrid: Regrid = "linear",
         seed: int = 0,
+        context: Data | None = None,
     ) -> Held:
         """Adjust by the CDF transform, D = Q_F(P_H(Q_O(p))), after aligning the model to obs.
 
@@ -91,6 +94,7 @@ class Downscale(Accessor[Held]):
         pool: Names = None,
         regrid: Regrid = "linear",
         seed: int = 0,
+        context: Data | None = None,
     ) -> Held:
         """Adjust by empirical quantile mapping, D = Q_O(P_H(x)).
 
@@ -123,6 +127,7 @@ class Downscale(Accessor[Held]):
         pool: Names = None,
         regrid: Regrid = "linear",
         seed: int = 0,
+        context: Data | None = None,
     ) -> Held:
         """Adjust by quantile delta mapping, which keeps the model's change in every quantile.
 
@@ -155,6 +160,7 @@ class Downscale(Accessor[Held]):
         pool: Names = None,
         regrid: Regrid = "linear",
         seed: int = 0,
+        context: Data | None = None,
     ) -> Held:
         """Adjust by quantile mapping with the model's mean change taken out, then put back.
 
@@ -183,6 +189,7 @@ class Downscale(Accessor[Held]):
         pool: Names = None,
         regrid: Regrid = "linear",
         seed: int = 0,
+        context: Data | None = None,
     ) -> Held:
         """Correct the mean and, if asked, the variance.
 
@@ -331,7 +338,15 @@ class Downscale(Accessor[Held]):
         return cast(xr.DataArray, late("predictors.som").as_model(fitted).predict(self._data, hist))
 
     @_documented
-    def out_of_bounds(self, obs: Data, hist: Data, method: str = "cdft", **options: Any) -> Held:
+    def out_of_bounds(
+        self,
+        obs: Data,
+        hist: Data,
+        method: str = "cdft",
+        *,
+        context: Data | None = None,
+        **options: Any,
+    ) -> Held:
         """Mark the values that a quantile method cannot reach without a tail scheme.
 
         {parameters}
@@ -342,7 +357,7 @@ class Downscale(Accessor[Held]):
         dtype('bool')
         """
         calls = late("methods.calls")
-        return cast(Held, calls.out_of_bounds(method, self._data, obs, hist, options))
+        return cast(Held, calls.out_of_bounds(method, self._data, obs, hist, options, context))
 
     @_documented
     def fit(
@@ -361,7 +376,7 @@ class Downscale(Accessor[Held]):
         return cast(xr.Dataset, trained.fit(self._data, obs, method, quantiles, options))
 
     @_documented
-    def apply(self, model: xr.Dataset) -> Held:
+    def apply(self, model: xr.Dataset, *, context: Data | None = None) -> Held:
         """Adjust with a trained model.
 
         {parameters}
@@ -372,7 +387,7 @@ class Downscale(Accessor[Held]):
         >>> sim.downscale.apply(model).equals(sim.downscale.qdm(obs, hist))
         True
         """
-        return cast(Held, late("methods.trained").apply(self._data, model))
+        return cast(Held, late("methods.trained").apply(self._data, model, context))
 
     def regrid(self, like: Data, method: Regrid = "linear") -> Held:
         """Interpolate to another grid or to stations.

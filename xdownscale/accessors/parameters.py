@@ -3,6 +3,8 @@
 DOWNSCALE = {
     "obs": "Observations of the training period.",
     "hist": "The model in the training period.",
+    "context": "The longer run that this sim is a piece of. The result is then that piece of the "
+    "run's result, instead of resting on the ranks and the mean of the piece alone.",
     "group": "The parts of the year that are treated apart, or None for the whole year.",
     "window": "The odd number of groups, centred, that train a group. None is 1, or 31 for days.",
     "year_window": "A longer sim is mapped in moving blocks of so many years. None takes it whole.",

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..accessors.parameters import DOWNSCALE
 from ..inputs.messages import InputError
-from ..methods.options import DEFAULTS, checked
+from ..methods.options import DEFAULTS, PERTURBING, checked
 from . import common
 
 
@@ -44,6 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_files(parser, "--obs", "observations: NetCDF, Zarr, CSV or a pattern", True)
     common.add_files(parser, "--hist", "the model in the training period", True)
     common.add_files(parser, "--sim", "the model in the period wanted (default: --hist)")
+    common.add_files(
+        parser,
+        "--context",
+        "the longer run that --sim is a piece of (default: all of --sim, if --sim-period is short)",
+    )
     add = parser.add_argument
     add("--out", required=True, help="a Zarr store or URL, or a .nc or .csv file")
     add("--method", default="cdft", choices=list(DEFAULTS), help="default: cdft")
@@ -63,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(parsed: argparse.Namespace) -> None:
     """Read, adjust and write."""
     from ..methods.calls import downscale
+    from ..methods.context import is_piece
 
     options = {name: getattr(parsed, name) for name in _OPTIONS if hasattr(parsed, name)}
     checked(parsed.method, options)
@@ -71,10 +77,18 @@ def run(parsed: argparse.Namespace) -> None:
         "hist": (parsed.hist, parsed.train_period),
         "sim": (parsed.sim or parsed.hist, parsed.sim_period),
     }
+    if parsed.context:
+        files["context"] = (parsed.context, None)
     zarr = common.is_zarr(parsed.out)
     if parsed.resume and not zarr:
         raise InputError("--resume is for Zarr output only.")
     common.need_writable(parsed.out, parsed.overwrite, [paths for paths, _ in files.values()], zarr)
-    result: Any = downscale(parsed.method, options=options, **common.read(parsed, files))
+    inputs, cut = common.read(parsed, files), False
+    may_widen = parsed.sim_period and not parsed.context and parsed.method not in PERTURBING
+    if may_widen and is_piece(inputs["sim"], inputs["hist"]):
+        run = common.read(parsed, files | {"sim": (files["sim"][0], None)})["sim"]
+        if cut := not is_piece(run, inputs["hist"]):
+            inputs["context"] = run
+    result: Any = downscale(parsed.method, options=options, trusted=cut, **inputs)
     with common.scheduler(parsed):
         common.write(result, parsed.out, resume=parsed.resume, overwrite=parsed.overwrite)

@@ -9,15 +9,19 @@ import xarray as xr
 
 from ..inputs.messages import InputError, names
 from ..methods.calls import downscale
-from ..methods.options import checked
+from ..methods.context import is_piece
+from ..methods.options import PERTURBING, checked
 
 #: A method's name; its options with ``"method"``; or ``function(sim, obs, hist)``.
 Treatment: TypeAlias = str | Mapping[str, Any] | Callable[[Any, Any, Any], Any]
 Treatments: TypeAlias = str | Iterable[str] | Mapping[str, Treatment]
 
 
-def resolve(treatment: Treatment) -> Callable[[Any, Any, Any], Any]:
-    """Return a treatment as ``function(sim, obs, hist)``."""
+def resolve(treatment: Treatment, run: Any = None) -> Callable[[Any, Any, Any], Any]:
+    """Return a treatment as ``function(sim, obs, hist)``.
+
+    If every sim is cut from one `run`, that is the context of those that are short.
+    """
     if callable(treatment):
         return treatment
     options = {"method": treatment} if isinstance(treatment, str) else treatment
@@ -28,7 +32,12 @@ def resolve(treatment: Treatment) -> Callable[[Any, Any, Any], Any]:
         )
     method, rest = options["method"], {k: v for k, v in options.items() if k != "method"}
     checked(method, {k: v for k, v in rest.items() if not isinstance(v, Mapping)})
-    return lambda sim, obs, hist: downscale(method, sim, obs, hist, rest)
+
+    def adjust(sim: Any, obs: Any, hist: Any) -> Any:
+        short = run is not None and method not in PERTURBING and is_piece(sim, hist)
+        return downscale(method, sim, obs, hist, rest, run if short else None, trusted=True)
+
+    return adjust
 
 
 def by_name(treatments: Treatments, own: Collection[str] = ()) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def _trained(treatment: Treatment | Model, obs: Any, model: Any, split: Split) -
     obs, hist = split.train(obs), split.train(model)
     if isinstance(treatment, Model):
         return copy.copy(treatment).fit(hist, obs).predict
-    adjust = resolve(treatment)
+    adjust = resolve(treatment, model)
     return lambda sim: adjust(sim, obs, hist)
 
 

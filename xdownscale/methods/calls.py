@@ -2,23 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
-from ..inputs.datasets import Data, about, history, merged, only_rain, pick, shared_variables, tidy
-from ..inputs.measures import Measure, units_of
-from ..inputs.messages import listed, one_of, warn
-from ..inputs.variables import DIRECTION, TEMPERATURE, recognise
+from ..inputs.datasets import (
+    Data,
+    about,
+    as_dataset,
+    history,
+    merged,
+    only_rain,
+    pick,
+    shared_variables,
+    tidy,
+)
+from ..inputs.extremes import Pair, pairs
+from ..inputs.messages import InputError, listed, one_of, warn
+from ..inputs.variables import DIRECTION, recognise
 from ..storage.locations import remember, sources
 from . import quantile
+from .context import is_piece, samples_sim, say_short, within
 from .job import Job
 from .labels import label
-from .options import QUANTILE_METHODS, Options, checked, for_variable, need_known_variables
+from .options import (
+    PERTURBING,
+    QUANTILE_METHODS,
+    Options,
+    checked,
+    for_variable,
+    need_known_variables,
+)
+from .ranges import between, derive_minimum, keep_order, range_options
 from .running import run
 
-_ORDERED = (("tasmin", "tasmax"), ("tasminadjust", "tasmaxadjust"), ("tmin", "tmax"), ("tn", "tx"))
 #: Global attributes that describe the model's file, and not the result.
 _STALE = (
     "geospatial_",
@@ -51,47 +70,71 @@ def each_variable(
     return results
 
 
-def _keep_order(results: dict[Hashable, xr.DataArray]) -> None:
-    """Exchange a day's minimum and maximum temperature where they have crossed."""
-    named = {str(name).lower(): name for name in results}
-    for pair in (pair for pair in _ORDERED if named.keys() >= set(pair)):
-        low, high = (results[named[name]] for name in pair)
-        if low.dtype == bool or set(low.dims) != set(high.dims):
-            continue
-
-        def as_in(array: xr.DataArray, other: xr.DataArray) -> xr.Variable:
-            measure = Measure(TEMPERATURE, units_of(other, TEMPERATURE), None)
-            scale, offset = measure.conversion(units_of(array, TEMPERATURE), str(array.name))
-            return (array.variable * scale + offset).astype(other.dtype).transpose(*other.dims)
-
-        crossed = low.variable > as_in(high, low)
-        for own, other in ((low, high), (high, low)):
-            mended = own.variable.where(~crossed, as_in(other, own)).transpose(*own.dims)
-            results[own.name] = own.copy(deep=False, data=mended.data)
+def temperature_pairs(
+    inputs: Mapping[str, Any], names: Iterable[Hashable]
+) -> dict[Pair, list[xr.DataArray]]:
+    """Find the minima and maxima among variables, each pair with its range in every input."""
+    if not isinstance(next(iter(inputs.values())), xr.Dataset):
+        return {}
+    datasets = [as_dataset(data, role) for role, data in inputs.items()]
+    found = pairs({name: [dataset[name] for dataset in datasets] for name in names})
+    return {pair: [between(each[pair.low], each[pair.high]) for each in datasets] for pair in found}
 
 
 def assemble(sim: Data, results: dict[Hashable, xr.DataArray], call: str, options: Options) -> Data:
     """Return results in the form that sim had."""
     if isinstance(sim, xr.DataArray):
         return results[sim.name]
-    _keep_order(results)
     attrs = {key: value for key, value in sim.attrs.items() if not str(key).startswith(_STALE)}
     return merged(results.values()).assign_attrs(attrs, history=history(attrs, call, options))
 
 
 def _call(
-    one: Callable[..., xr.DataArray], sim: Data, obs: Data, hist: Data, call: str, options: Options
+    results_of: Callable[[Mapping[str, Data]], dict[Hashable, xr.DataArray]],
+    inputs: Mapping[str, Data],
+    method: str,
+    call: str,
+    options: Options,
+    context: Data | None,
+    trusted: bool = False,
 ) -> Data:
-    read = sources(sim, obs, hist, graphs=False)
-    results = each_variable({"sim": sim, "obs": obs, "hist": hist}, options, one)
-    result = assemble(sim, results, call, options)
+    sim, obs, hist = inputs.values()
+    read = sources(sim, obs, hist, *([] if context is None else [context]), graphs=False)
+
+    def whole(sim: Data, obs: Data) -> Data:
+        return assemble(sim, results_of({"sim": sim, "obs": obs, "hist": hist}), call, options)
+
+    result: Data
+    if context is None:
+        result = whole(sim, obs)
+        if not trusted and samples_sim(method, options) and is_piece(sim, hist):
+            say_short(method)
+    else:
+        result = within(context, sim, obs, whole, check=not trusted)
     remember(result, read)
     return result
 
 
-def downscale(method: str, sim: Data, obs: Data, hist: Data, options: Options) -> Data:
-    """Apply a method by name."""
+def downscale(
+    method: str,
+    sim: Data,
+    obs: Data,
+    hist: Data,
+    options: Options,
+    context: Data | None = None,
+    trusted: bool = False,
+) -> Data:
+    """Apply a method by name.
+
+    A `trusted` sim was cut by the package itself: it is neither compared with its context, nor
+    warned of for being short.
+    """
     call = f"{method}(obs, hist"
+    if context is not None and method in PERTURBING:
+        raise InputError(
+            f"{method} takes no context: it carries the change of the whole of sim over to obs. "
+            "Give the period wanted as sim."
+        )
     if method == "weather_generator" and isinstance(sim, xr.Dataset):
         rain = only_rain(sim, method).to_dataset().assign_attrs(sim.attrs)
         if others := [name for name in tidy(sim).data_vars if name not in rain]:
@@ -102,10 +145,22 @@ def downscale(method: str, sim: Data, obs: Data, hist: Data, options: Options) -
     def one(own: Options, sim: xr.DataArray, obs: xr.DataArray, hist: xr.DataArray) -> xr.DataArray:
         return run(Job.of(method, checked(method, own), sim, obs, hist), sim, call, obs.attrs)
 
-    return _call(one, sim, obs, hist, call, options)
+    def results_of(inputs: Mapping[str, Data]) -> dict[Hashable, xr.DataArray]:
+        results = each_variable(inputs, options, one)
+        for pair, ranges in temperature_pairs(inputs, results).items():
+            own = checked(method, for_variable(options, pair.low))
+            with about(pair.low):
+                derive_minimum(results, pair, one(range_options(own), *ranges), method, own)
+            keep_order(results, pair)
+        return results
+
+    inputs = {"sim": sim, "obs": obs, "hist": hist}
+    return _call(results_of, inputs, method, call, options, context, trusted)
 
 
-def out_of_bounds(method: str, sim: Data, obs: Data, hist: Data, options: Options) -> Data:
+def out_of_bounds(
+    method: str, sim: Data, obs: Data, hist: Data, options: Options, context: Data | None = None
+) -> Data:
     """Mark the values that a quantile method's base algorithm cannot reach."""
     one_of("method", method, QUANTILE_METHODS)
     call = f"out_of_bounds(obs, hist, method={method!r}"
@@ -114,4 +169,7 @@ def out_of_bounds(method: str, sim: Data, obs: Data, hist: Data, options: Option
         job = Job.of(method, checked(method, own), *arrays)
         return label(quantile.adjust(job, bool), job, call, {})
 
-    return _call(one, sim, obs, hist, call, options)
+    inputs = {"sim": sim, "obs": obs, "hist": hist}
+    return _call(
+        partial(each_variable, options=options, one=one), inputs, method, call, options, context
+    )

@@ -1,0 +1,180 @@
+"""A piece of a longer run: it is adjusted within that run, and then cut out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..inputs.calendars import TimeAxis, axis_of, time_dim
+from ..inputs.datasets import Data, pick, tidy
+from ..inputs.extremes import Pair, pairs
+from ..inputs.grids import find_grid
+from ..inputs.groups import Grouping
+from ..inputs.messages import InputError, listed, warn
+from .options import Options
+
+#: A sim of so many years is a climate of its own, however long hist is.
+_ENOUGH_YEARS = 10
+_CURE = "context must be the run that sim was cut from."
+
+
+def is_short(sim: TimeAxis, grouping: Grouping, trained: int) -> bool:
+    """Tell whether sim is too short a sample, beside `trained` values in hist's largest group."""
+    years = np.bincount(np.unique(sim.year * 12 + sim.month - 1) % 12).max()
+    return bool(years < _ENOUGH_YEARS and 2 * np.bincount(grouping.labels(sim)).max() < trained)
+
+
+def is_piece(sim: Data, hist: Data) -> bool:
+    """Tell whether sim is too short a sample beside hist."""
+    own, past = axis_of(sim, "sim")[1], axis_of(hist, "hist")[1]
+    months = Grouping.of("month", None, [past])
+    return is_short(own, months, int(np.bincount(months.labels(past)).max()))
+
+
+def samples_sim(method: str, options: Options) -> bool:
+    """Tell whether a day's result rests on the ranks or the moments of sim."""
+    asked = options.get("variance") or options.get("preserve_mean")
+    return method in ("cdft", "qdm", "dqm") or (method in ("qm", "scale") and bool(asked))
+
+
+def say_short(method: str) -> None:
+    """Warn that a short sim is taken for a climate."""
+    warn(
+        f"sim is under {_ENOUGH_YEARS} years long and under half as long as hist, so {method} "
+        "takes its weather for a change of climate, and totals and extremes may be far off. Give "
+        "the longer run that it belongs to as context= (--context in the command). If there is "
+        "none, use qm, or give sim itself as context to accept this."
+    )
+
+
+def _same_variables(sim: Data, context: Any) -> tuple[Any, Any]:
+    if not isinstance(context, xr.DataArray | xr.Dataset):
+        raise InputError(f"context must be a DataArray or a Dataset; got {type(context).__name__}.")
+    if isinstance(sim, xr.DataArray):
+        return sim, pick(context, sim.name, "context").rename(sim.name)
+    sim = tidy(sim)
+    if isinstance(context, xr.DataArray):
+        context = context.to_dataset(name=context.name or "unnamed")
+    timed = [name for name, array in sim.items() if time_dim(array) is not None]
+    if lacking := [name for name in timed if name not in context.data_vars]:
+        raise InputError(f"context has no variable {listed(lacking)}, which sim has. {_CURE}")
+    # The others stay: a minimum temperature, say, is adjusted together with its maximum.
+    return sim[timed], tidy(context).assign_attrs(sim.attrs)
+
+
+def _places(sim: Any, context: Any, dim: Hashable) -> Any:
+    """Find the labels that sim has along a dimension of the context; None where it has all."""
+    if dim not in context.indexes or dim not in sim.coords:
+        if sim.sizes.get(dim) != context.sizes[dim]:
+            raise InputError(
+                f"context has {context.sizes[dim]} values along {dim!r}, and sim has no labels "
+                "that tell which of them are its own. Select the same in context."
+            )
+        return None
+    own, wanted = context.indexes[dim], np.atleast_1d(sim[dim].values)
+    if dim in sim.indexes and own.equals(sim.indexes[dim]):
+        return None
+    if not own.is_unique:
+        raise InputError(f"context has duplicate {dim!r} labels. Make them unique.")
+    try:
+        places = own.get_indexer(sim.indexes.get(dim, wanted))
+    except TypeError:  # dates of another calendar
+        places = np.full(len(wanted), -1)
+    if (places < 0).any():
+        raise InputError(
+            f"context lacks {dim!r} labels that sim has: {listed(wanted[places < 0], 3)}. {_CURE}"
+        )
+    return places
+
+
+def _run_of(places: Any) -> Any:
+    """Return consecutive places as a slice, which costs no copy."""
+    return slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places
+
+
+def _compare(piece: Any, part: Any) -> Any:
+    same = np.isclose(piece, part, rtol=1e-6, atol=0, equal_nan=True)
+    if not same.all():
+        raise InputError(f"context has other values than sim at the same times. {_CURE}")
+    return same
+
+
+def _after(values: Any, _: Any) -> Any:
+    return values
+
+
+def _check(piece: xr.DataArray, part: xr.DataArray) -> xr.Variable:
+    """Refuse a piece that is not that part of the context: now, or if lazy when it is computed."""
+    if (units := piece.attrs.get("units")) != part.attrs.get("units"):
+        raise InputError(
+            f"context is in {part.attrs.get('units')!r} and sim in {units!r}. Give both the same."
+        )
+    if set(piece.dims) != set(part.dims):
+        raise InputError(f"context has the dimensions {part.dims} and sim {piece.dims}. {_CURE}")
+    arrays = [piece.variable, part.variable.transpose(*piece.dims)]
+    if lazy := [each for each in arrays if each.chunks is not None]:
+        arrays = [each.chunk(dict(lazy[-1].chunksizes)) for each in arrays]
+    same: xr.Variable = xr.apply_ufunc(_compare, *arrays, dask="parallelized", output_dtypes=[bool])
+    return same.all()
+
+
+def _checked(result: xr.DataArray, check: xr.Variable) -> xr.DataArray:
+    if check.chunks is None:
+        return result
+    values = xr.apply_ufunc(
+        _after, result.variable, check, dask="parallelized", output_dtypes=[result.dtype]
+    )
+    return result.copy(deep=False, data=values.data)
+
+
+def _grid(data: Any) -> Any:
+    return find_grid(data if isinstance(data, xr.DataArray) else next(iter(data.values())))
+
+
+def within(
+    context: Any, sim: Data, local: Any, adjust: Callable[[Any, Any], Any], check: bool = True
+) -> Any:
+    """Return sim's part of ``adjust(context, local)``, where `local` is obs or a trained model.
+
+    Cells and members that sim lacks are left out beforehand, unless interpolation needs them.
+    """
+    piece, context = _same_variables(sim, context)
+    (piece, axis), (context, run) = axis_of(piece, "sim"), axis_of(context, "context")
+    if run.dim != axis.dim:
+        context = context.rename({run.dim: axis.dim})
+    if isinstance(piece, xr.Dataset):
+        together = {name for pair in _pairs_of(context) if {*pair} & {*piece} for name in pair}
+        context = context[[name for name in context if name in piece or name in together]]
+    found = {dim: _places(piece, context, dim) for dim in context.dims}
+    places = {dim: each for dim, each in found.items() if each is not None}
+    part = context.isel({d: _run_of(p) if d in piece.dims else p[0] for d, p in places.items()})
+    if not check:
+        checks = {}
+    elif isinstance(piece, xr.Dataset):
+        checks = {name: _check(piece[name], part[name]) for name in piece}
+    else:
+        checks = {piece.name: _check(piece, part)}
+    times = places.pop(axis.dim, None)
+    held = getattr(local, "indexes", {})
+    same = [d for d in places if d in held and held[d].isin(context.indexes[d]).all()]
+    grid = _grid(context)
+    if grid and set(places) & set(grid.dims) - set(same) and held and _grid(local):
+        places = {dim: each for dim, each in places.items() if dim not in grid.dims}
+    context = context.isel({dim: _run_of(each) for dim, each in places.items()})
+    for dim in (dim for dim in same if dim in places):
+        if (shared := np.flatnonzero(held[dim].isin(context.indexes[dim]))).size:
+            local = local.isel({dim: _run_of(shared)})
+    result = adjust(context, local)
+    result = result.squeeze([d for d in places if d not in piece.dims and d in result.dims])
+    result = result if times is None else result.isel({axis.dim: _run_of(times)})
+    if isinstance(result, xr.DataArray):
+        return _checked(result, checks[piece.name]) if check else result
+    result = result[[name for name in result if name in piece]]
+    return result.assign({n: _checked(result[n], checks[n]) for n in result if n in checks})
+
+
+def _pairs_of(data: xr.Dataset) -> list[Pair]:
+    return pairs({name: [array] for name, array in data.items()})
