@@ -61,7 +61,7 @@ def test_refusals(example):
     model = hist.tas.sel(time=hist.time.dt.month < 7).downscale.fit(obs.tas)
     for given, stored, message in [
         (sim.tas, model, "never saw: hist has no month 'July'"),
-        (sim.tas, model.assign_attrs(xdownscale_format_version=2), "format version 2.*newer"),
+        (sim.tas, model.assign_attrs(xdownscale_format_version=99), "format version 99.*newer"),
         (sim.tas, model.drop_attrs(), "attributes intact"),
         (sim.tas[:9], model.drop_vars("obs_mean"), "lacks 'obs_mean'"),
         (sim.tas.resample(time="MS").mean(), model, "different time steps"),

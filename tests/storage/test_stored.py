@@ -44,6 +44,25 @@ def test_model(name):
     np.testing.assert_allclose(SIM.downscale.apply(xdownscale.open(STORED / name)), EXPECTED)
 
 
+def half_days(factor=1):
+    values = factor * ((np.arange(40) * 37 % 101) / 8 + 1)
+    units = {"rsds": "W m-2", "snd": "m", "load": "kg"}
+    arrays = {name: ("time", values, {"units": unit}) for name, unit in units.items()}
+    return xr.Dataset(arrays, {"time": xr.date_range("2000", periods=40, freq="12h")})
+
+
+def test_model_that_pools_the_times_of_day():
+    with pytest.warns(UserWarning, match="Fit it again"):
+        out = half_days().downscale.apply(xdownscale.open(STORED / "model-1-subdaily.nc"))
+    xr.testing.assert_allclose(out, half_days(2))
+
+
+def test_model_with_times_of_day_a_ceiling_and_a_least_value():
+    model = xdownscale.open(STORED / "model-2.nc")
+    assert {"rsds_obs_peaks", "load_obs_least"} <= set(model) and model.sizes["time_of_day"] == 2
+    xr.testing.assert_allclose(half_days().downscale.apply(model), half_days(2))
+
+
 def test_som():
     som = xdownscale.predictors.SOM.load(STORED / "som-1.nc")
     assert (som.means * som.frequencies).sum() == pytest.approx(OBS[:, 0, 0].mean())

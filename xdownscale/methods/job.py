@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..inputs.calendars import Ints, common_step
 from ..inputs.cells import per_cell
+from ..inputs.daytimes import Unfolded, need_times_seen, times_a_day, times_seen, unfold
 from ..inputs.groups import Grouping, year_blocks
 from ..inputs.matching import by_label, onto
 from ..inputs.measures import Measure
@@ -21,8 +22,9 @@ from ..inputs.variables import recognise
 from ..kernels import moments
 from ..kernels import options as place
 from ..kernels.compile import Floats
+from .ceiling import SHARES, Ceiling
 from .limits import Limits
-from .options import PERTURBING, Options
+from .options import DEFAULTS, PERTURBING, Options
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,34 @@ class Sample:
     labels: Ints
     groups: int
     stored_moments: Series | None = None
+    stored_least: Series | None = None
+    #: For sub-daily data, the way back from `series`, which is daily.
+    unfolded: Unfolded | None = None
+    #: For sunlight, what the values are divided by.
+    ceiling: Ceiling | None = None
 
     @classmethod
     def of(cls, series: Series, grouping: Grouping) -> Sample:
         """Group a series on its own calendar."""
         return cls(series, series.each(grouping.labels(series.time)), grouping.count)
+
+    @classmethod
+    def by_time_of_day(cls, series: list[Series], grouping: Grouping, step: int) -> list[Sample]:
+        """Group aligned sub-daily series, each time of day as a cell of its own."""
+        return [
+            dataclasses.replace(cls.of(each.daily, grouping), unfolded=each)
+            for each in unfold(series, step)
+        ]
+
+    @property
+    def given(self) -> Series:
+        """The series on the times that it came with."""
+        return self.series if self.unfolded is None else self.unfolded.source
+
+    def as_shares(self, step: int | None) -> Sample:
+        """Divide the values by their seasonal ceiling."""
+        ceiling = Ceiling.of(self.series, step)
+        return dataclasses.replace(self, series=ceiling.shares(self.series), ceiling=ceiling)
 
     def moments(self) -> Series:
         """Return each group's count, mean and standard deviation."""
@@ -59,6 +84,8 @@ class Job:
     obs: Sample
     hist: Sample
     sim: Sample
+    #: Where the samples are shares of their ceilings, the same job in the units of the result.
+    real: Job | None = None
 
     @classmethod
     def of(cls, method: str, options: Options, sim: Any, obs: Any, hist: Any) -> Job:
@@ -79,18 +106,37 @@ class Job:
         limits = Limits.of(options, measure)
         training = [series["obs"].time, series["hist"].time]
         grouping = Grouping.of(options.get("group", "season"), options.get("window"), training)
+        by_hour = step if times_a_day(step) > 1 and method != "weather_generator" else None
         if sim is not None:
             labels = {name: grouping.labels(each.time) for name, each in series.items()}
             wanted = "obs" if method in PERTURBING else "sim"
-            _say_short(labels, wanted, grouping)
+            _say_short(labels, wanted, grouping, times_a_day(step))
             grouping.need_seen(labels.pop(wanted), wanted, labels)
+            if by_hour:
+                times = {name: times_seen(each.time, by_hour) for name, each in series.items()}
+                need_times_seen(times.pop(wanted), wanted, times, by_hour)
         observed = series.pop("obs")
         measure.say_assumed()
         _need_wet_values(observed, measure, limits)
         placed = onto(observed, "obs", series, options["regrid"])
         past = by_label(placed[0], placed[-1], ("hist", "sim"))
-        samples = (Sample.of(each, grouping) for each in (observed, past, placed[-1]))
-        return cls(method, options, measure, limits, grouping, *samples)
+        aligned = [observed, past, placed[-1]]
+        if by_hour:
+            samples = Sample.by_time_of_day(aligned, grouping, by_hour)
+        else:
+            samples = [Sample.of(each, grouping) for each in aligned]
+        job = cls(method, options, measure, limits, grouping, samples[0], samples[1], samples[2])
+        if not _under_ceiling(method, options, measure):
+            return job
+        obs, hist = job.obs.as_shares(step), job.hist.as_shares(step)
+        return job.on_shares(obs, hist, hist if sim is None else job.sim.as_shares(step))
+
+    def on_shares(self, obs: Sample, hist: Sample, sim: Sample) -> Job:
+        """Return this job with samples that are shares of their ceilings."""
+        # Whatever is done to sunlight in its own units is done by ratios, so that night stays dark.
+        limits = dataclasses.replace(self.limits, trace=self.limits.trace or 0.0)
+        real = dataclasses.replace(self, limits=limits)
+        return dataclasses.replace(self, limits=SHARES, obs=obs, hist=hist, sim=sim, real=real)
 
     @property
     def timed(self) -> Sample:
@@ -129,9 +175,18 @@ class Job:
         return self.timed.series.time.dim
 
 
-def _say_short(labels: dict[str, Ints], wanted: str, grouping: Grouping) -> None:
+def _under_ceiling(method: str, options: Options, measure: Measure) -> bool:
+    """Tell whether this is sunlight, and no option asks for plain differences or ratios."""
+    plain = options.get("wet_threshold") != DEFAULTS[method].get("wet_threshold")
+    return measure.preset.sunlit and options.get("kind", "") is None and not plain
+
+
+def _say_short(labels: dict[str, Ints], wanted: str, grouping: Grouping, a_day: int) -> None:
     """Warn of a series that is too short to train any group, even without missing values."""
-    sizes = {name: np.bincount(each).max() * grouping.window for name, each in labels.items()}
+    sizes = {
+        name: -(-np.bincount(each).max() // a_day) * grouping.window
+        for name, each in labels.items()
+    }
     for name, size in sizes.items():
         if name != wanted and size < 10 and 8 * size < max(sizes.values()):
             warn(

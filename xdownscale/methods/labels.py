@@ -46,14 +46,17 @@ def _order(result: xr.DataArray, sim: xr.DataArray, job: Job) -> list[Hashable]:
 
 def label(result: xr.DataArray, job: Job, call: str, obs_attrs: Mapping[Any, Any]) -> xr.DataArray:
     """Name and describe a kernel's result."""
-    sim, obs, timed = job.sim.series.data, job.obs.series.data, job.timed.series.data
+    kind, job = None if job.real else job.limits.kind, job.real or job
+    if job.timed.unfolded is not None:
+        result = job.timed.unfolded.fold(result)
+    sim, obs, timed = job.sim.given.data, job.obs.given.data, job.timed.given.data
     cells = [dim for dim in result.dims if dim != job.time_dim]
     # Cells are labelled by obs; what is scalar (a height, a scenario) by sim before obs.
     along = coords_on(cells, [obs, sim, job.hist.series.data])
     coords = coords_on(cells, [sim, obs]) | {n: c for n, c in along.items() if c.dims}
     coords |= {n: c for n, c in coords_on([job.time_dim], [timed]).items() if c.dims}
     coords |= {ACCEPTED: result[ACCEPTED].variable} if ACCEPTED in result.coords else {}
-    options = job.options | {"kind": job.limits.kind, "window": job.grouping.window}
+    options = job.options | {"kind": kind, "window": job.grouping.window}
     attrs = described(job.measure, sim.attrs, obs_attrs)
     if result.dtype == bool:
         attrs = {"long_name": f"Out of bounds for {job.method}"}

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from ..inputs.series import float_type
-from . import generator, means, perturbation, quantile
+from . import ceiling, generator, means, perturbation, quantile, signs
 from .job import Job
 from .labels import label
 from .options import QUANTILE_METHODS
@@ -25,6 +25,11 @@ _RUN: dict[str, Callable[[Job, Any], xr.DataArray]] = {
 def run(job: Job, sim: xr.DataArray, call: str, obs_attrs: Mapping[Any, Any]) -> xr.DataArray:
     """Compute a job's result, in the float type of the `sim` that was given."""
     result = _RUN[job.method](job, float_type(sim))
+    if job.real is not None:
+        ceilings = [each.ceiling for each in (job.obs, job.hist, job.sim) if each.ceiling]
+        result = ceiling.restore(result, job.timed.series.time, ceilings, job.real.limits)
     if job.options.get("preserve_mean"):
-        result = means.preserve_mean(job, result)
+        result = means.preserve_mean(job.real or job, result)
+    if signs.in_doubt(job):
+        result = signs.hold_at_zero(job, result)
     return label(result, job, call, obs_attrs)

@@ -11,10 +11,11 @@ import xarray as xr
 from ..inputs.calendars import common_step
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import merged
+from ..inputs.daytimes import TIME_OF_DAY, need_times_seen, times_a_day, times_seen
 from ..inputs.groups import Grouping
 from ..inputs.matching import by_label, onto
 from ..inputs.measures import Measure
-from ..inputs.messages import InputError
+from ..inputs.messages import InputError, warn
 from ..inputs.series import Series, float_type
 from ..inputs.units import SAME
 from ..inputs.variables import PRESETS, UNKNOWN
@@ -23,6 +24,8 @@ from ..kernels.moments import MOMENTS
 from ..kernels.plan import deal
 from ..kernels.samples import ON_THRESHOLD
 from ..kernels.sorting import padded
+from . import signs
+from .ceiling import Ceiling
 from .job import Job, Sample
 from .labels import KEPT
 from .limits import Limits
@@ -36,13 +39,17 @@ def _condense(series: Any, order: Any, edges: Any, trace: float, out: Any) -> No
     knots.condense(series, order, edges, trace, np.empty(padded(len(order)), np.int32), out)
 
 
+def _moments(sample: Sample, prefix: str = "") -> dict[str, xr.DataArray]:
+    moments = unflatten(sample.moments().data, "moment", {"moment": 3, "group": sample.groups})
+    return {prefix + name: moments.isel(moment=k) for k, name in enumerate(MOMENTS)}
+
+
 def _tables(
     job: Job, role: str, quantiles: int | None
 ) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
     """Reduce obs or hist to the variables of a model, and to its part of the description."""
     sample: Sample = getattr(job, role)
-    moments = unflatten(sample.moments().data, "moment", {"moment": 3, "group": sample.groups})
-    tables = {name: moments.isel(moment=k) for k, name in enumerate(MOMENTS)}
+    tables = _moments(sample)
     order, edges = deal(sample.labels, sample.groups)
     length = int(np.diff(edges).max())
     if job.method in QUANTILE_METHODS:
@@ -55,10 +62,22 @@ def _tables(
         table = unflatten(flat, "flat", {"group": sample.groups, f"{role}_rank": width + 1})
         tables["omitted"] = table.isel({f"{role}_rank": 0})
         tables["quantiles"] = table.isel({f"{role}_rank": slice(1, None)})
+    described = {"length": length, "seen": np.unique(sample.labels)}
+    plain = {"count", "omitted", "real_count"}
+    if sample.unfolded is not None:
+        described["times_seen"] = np.unique(sample.unfolded.slot)
+    if job.real is not None and sample.ceiling is not None:
+        plain |= tables.keys()
+        peaks = sample.ceiling.peaks
+        tables["peaks"] = peaks.data.rename({peaks.core[0]: f"{role}_day"})
+        tables |= _moments(getattr(job.real, role), "real_")
+        described["ceiling_years"] = sample.ceiling.years
+    if signs.in_doubt(job):
+        tables["least"] = signs.least(sample).data[..., 0]
     for name, table in tables.items():
-        counts = name in ("count", "omitted")
-        table.attrs = {"units": "1" if counts else job.measure.units} if job.measure.units else {}
-    return tables, {"length": length, "seen": np.unique(sample.labels)}
+        units = "1" if name in plain else job.measure.units
+        table.attrs = {"units": units} if job.measure.units else {}
+    return tables, described
 
 
 def train(
@@ -78,7 +97,7 @@ def train(
         "preset": job.measure.preset.label,
         "units": job.measure.units,
         "step": job.measure.step,
-        "limits": dataclasses.asdict(job.limits),
+        "limits": dataclasses.asdict((job.real or job).limits),
         "grouping": dataclasses.asdict(job.grouping),
         "attrs": {key: obs.attrs[key] for key in KEPT if key in obs.attrs},
     }
@@ -89,27 +108,55 @@ def train(
     return merged(arrays).assign_coords(group=np.arange(1, job.grouping.count + 1)), described
 
 
-def _sample(model: xr.Dataset, stored: dict[str, Any], role: str, like: Series | None) -> Sample:
-    """Rebuild obs or hist, as far as the methods can tell, from a model."""
-    groups, length = stored["grouping"]["count"], stored[role]["length"]
+def _sample(
+    model: xr.Dataset, stored: dict[str, Any], role: str, like: Series | None, real: bool = False
+) -> Sample:
+    """Rebuild obs or hist, as far as the methods can tell, from a model.
 
-    def table(name: str) -> Series:
+    Where the tables are of shares of a ceiling, `real` takes the moments of the values themselves.
+    """
+    groups, length = stored["grouping"]["count"], stored[role]["length"]
+    sizes = {"group": groups}
+    if "times_seen" in stored[role]:
+        sizes[TIME_OF_DAY] = times_a_day(stored["step"])
+
+    def table(name: str, core: tuple[str, ...] = ("group",)) -> Series:
         key = f"{stored['prefix']}{role}_{name}"
-        if key not in model or model.sizes.get("group") != groups:
+        if key not in model or any(model.sizes.get(dim) != size for dim, size in sizes.items()):
             raise InputError(f"model is incomplete: it lacks {key!r}, or some of its groups.")
-        core = ("group", f"{role}_rank") if name == "quantiles" else ("group",)
         series = Series(model[key].drop_vars("group", errors="ignore"), core)
         return by_label(series, like, ("model", "sim")) if like else series
 
-    parts = [table(name).data for name in MOMENTS]
+    parts = [table("real_" * real + name).data for name in MOMENTS]
     stacked = xr.concat(parts, "moment", coords="minimal", compat="override", join="override")
     series = moments = Series(stacked, ("moment", "group"))
-    if f"{role}_rank" in model.dims:
-        series = table("quantiles")
+    least = ceiling = None
+    if f"{role}_rank" in model.dims and not real:
+        series = table("quantiles", ("group", f"{role}_rank"))
         if series.length < groups * length:
             given = [series, table("omitted"), table("count")]
             series = Series(per_cell(knots.expand, given, [], "rank", groups * length), ("rank",))
-    return Sample(series, np.repeat(np.arange(groups), length), groups, moments)
+    if f"{stored['prefix']}{role}_least" in model:
+        least = Series(table("least", ()).data.expand_dims("__least__", -1), ("__least__",))
+    if "ceiling_years" in stored[role]:
+        ceiling = Ceiling(table("peaks", (f"{role}_day",)), stored[role]["ceiling_years"])
+    labels = np.repeat(np.arange(groups), length)
+    return Sample(series, labels, groups, moments, least, ceiling=ceiling)
+
+
+def _grouped(series: Series, grouping: Grouping, stored: dict[str, Any]) -> Sample:
+    """Divide sim into samples as training was divided."""
+    step = stored["step"]
+    if "times_seen" in stored["obs"]:
+        seen = {role: stored[role]["times_seen"] for role in _ROLES}
+        need_times_seen(times_seen(series.time, step), "sim", seen, step)
+        return Sample.by_time_of_day([series], grouping, step)[0]
+    if times_a_day(step) > 1:
+        warn(
+            "model is of format 1, which pools all times of day, so the daily cycle is not "
+            "adjusted. Fit it again to treat each time of day by itself."
+        )
+    return Sample.of(series, grouping)
 
 
 def adjust(
@@ -128,7 +175,14 @@ def adjust(
     (series,) = onto(
         obs.series, "model", {"sim": measure.convert(series, "sim")}, options["regrid"]
     )
-    samples = obs, _sample(model, stored, "hist", series), Sample.of(series, grouping)
+    hist, own = _sample(model, stored, "hist", series), _grouped(series, grouping, stored)
     limits = Limits(**stored["limits"]).with_ends_of(preset)
-    job = Job(method, options, measure, limits, grouping, *samples)
+    job = Job(method, options, measure, limits, grouping, obs, hist, own)
+    if obs.ceiling is not None:
+        real = (
+            _sample(model, stored, "obs", None, True),
+            _sample(model, stored, "hist", series, True),
+        )
+        job = dataclasses.replace(job, obs=real[0], hist=real[1])
+        job = job.on_shares(obs, hist, own.as_shares(step))
     return run(job, sim, f"apply(model, method={method!r}", stored["attrs"])
