@@ -63,6 +63,18 @@ def test_model_with_times_of_day_a_ceiling_and_a_least_value():
     xr.testing.assert_allclose(half_days().downscale.apply(model), half_days(2))
 
 
+def extremes(factor=1):
+    values = factor * (HIST + 1).assign_attrs(HIST.attrs)
+    arrays = {"tasmin": values, "tasmax": 3 * values}
+    return xr.Dataset({name: each.assign_attrs(HIST.attrs) for name, each in arrays.items()})
+
+
+def test_model_with_a_daily_range():
+    model = xdownscale.open(STORED / "model-2-range.nc")
+    assert "tasmin_tasmax_obs_quantiles" in model
+    xr.testing.assert_allclose(extremes().downscale.apply(model), extremes(2))
+
+
 def test_som():
     som = xdownscale.predictors.SOM.load(STORED / "som-1.nc")
     assert (som.means * som.frequencies).sum() == pytest.approx(OBS[:, 0, 0].mean())
