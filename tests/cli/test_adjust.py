@@ -100,3 +100,15 @@ def test_a_short_piece_is_adjusted_within_its_run(adjust, example, flags, capsys
     run = xr.concat([example.hist, example.sim], "time")
     expected = run.downscale.qdm(example.obs, example.hist).sel(time="2095")
     xr.testing.assert_equal(xr.load_dataset("o.nc"), expected)
+
+
+def test_the_context_keeps_to_the_months_of_training(adjust, example):
+    obs, run = (
+        each.sel(time=each.time.dt.month == 7)
+        for each in (example.obs, xr.concat([example.hist, example.sim], "time"))
+    )
+    obs.to_netcdf("july.nc")
+    assert adjust("--out o.nc --method qdm --obs july.nc --sim-period 2095-07") == 0
+    expected = run.downscale.qdm(obs, example.hist).sel(time="2095")
+    xr.testing.assert_equal(xr.load_dataset("o.nc"), expected)
+    assert adjust("--out p.nc --method cfm --context model.zarr") == 2

@@ -126,3 +126,18 @@ def test_short_folds_are_ranked_within_the_whole_run(example):
     out, first = experiments.predict_held_out(obs, run, folds, "qdm"), folds[0]
     expected = run.downscale.qdm(first.train(obs), first.train(run))
     xr.testing.assert_equal(first.test(out), first.test(expected))
+
+
+@pytest.mark.filterwarnings("error")
+def test_pooled_members_do_not_make_sim_short():
+    hist = series(np.random.default_rng(0).normal(size=(730, 1, 5)))
+    sim = hist.isel(member=0)
+    out = sim.downscale.apply(hist.downscale.fit(sim, pool="member"))
+    xr.testing.assert_equal(out, sim.downscale.qdm(sim, hist, pool="member"))
+
+
+def test_a_variable_of_text_is_left_out(example):
+    obs, hist, sim, _ = example
+    sim["flag"] = ("time", np.full(sim.sizes["time"], "a"))
+    with pytest.warns(UserWarning, match="left out: 'flag'"):
+        assert list(sim.sel(WEEK).downscale.qdm(obs, hist, context=sim)) == ["tas", "pr"]

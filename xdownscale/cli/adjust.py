@@ -7,7 +7,7 @@ from typing import Any
 
 from ..accessors.parameters import DOWNSCALE
 from ..inputs.messages import InputError
-from ..methods.options import DEFAULTS, PERTURBING, checked
+from ..methods.options import DEFAULTS, checked
 from . import common
 
 
@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(parsed: argparse.Namespace) -> None:
     """Read, adjust and write."""
     from ..methods.calls import downscale
-    from ..methods.context import is_piece
+    from ..methods.context import is_piece, widened
 
     options = {name: getattr(parsed, name) for name in _OPTIONS if hasattr(parsed, name)}
     checked(parsed.method, options)
@@ -83,12 +83,11 @@ def run(parsed: argparse.Namespace) -> None:
     if parsed.resume and not zarr:
         raise InputError("--resume is for Zarr output only.")
     common.need_writable(parsed.out, parsed.overwrite, [paths for paths, _ in files.values()], zarr)
-    inputs, cut = common.read(parsed, files), False
-    may_widen = parsed.sim_period and not parsed.context and parsed.method not in PERTURBING
-    if may_widen and is_piece(inputs["sim"], inputs["hist"]):
-        run = common.read(parsed, files | {"sim": (files["sim"][0], None)})["sim"]
-        if cut := not is_piece(run, inputs["hist"]):
-            inputs["context"] = run
-    result: Any = downscale(parsed.method, options=options, trusted=cut, **inputs)
+    inputs, context = common.read(parsed, files), None
+    if parsed.sim_period and not parsed.context and is_piece(inputs["sim"], inputs["hist"]):
+        whole = common.read(parsed, files | {"sim": (files["sim"][0], None)})["sim"]
+        context = widened(parsed.method, options, run=whole, **inputs)
+    given: dict[str, Any] = {"context": context, "trusted": context is not None} | inputs
+    result: Any = downscale(parsed.method, options=options, **given)
     with common.scheduler(parsed):
         common.write(result, parsed.out, resume=parsed.resume, overwrite=parsed.overwrite)

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..inputs.messages import InputError, names
 from ..methods.calls import downscale
-from ..methods.context import is_piece
-from ..methods.options import PERTURBING, checked
+from ..methods.context import widened
+from ..methods.options import checked
 
 #: A method's name; its options with ``"method"``; or ``function(sim, obs, hist)``.
 Treatment: TypeAlias = str | Mapping[str, Any] | Callable[[Any, Any, Any], Any]
@@ -34,8 +34,8 @@ def resolve(treatment: Treatment, run: Any = None) -> Callable[[Any, Any, Any], 
     checked(method, {k: v for k, v in rest.items() if not isinstance(v, Mapping)})
 
     def adjust(sim: Any, obs: Any, hist: Any) -> Any:
-        short = run is not None and method not in PERTURBING and is_piece(sim, hist)
-        return downscale(method, sim, obs, hist, rest, run if short else None, trusted=True)
+        context = None if run is None else widened(method, rest, sim, obs, hist, run)
+        return downscale(method, sim, obs, hist, rest, context, trusted=True)
 
     return adjust
 

@@ -40,13 +40,26 @@ def samples_sim(method: str, options: Options) -> bool:
     return method in ("cdft", "qdm", "dqm") or (method in ("qm", "scale") and bool(asked))
 
 
+def widened(method: str, options: Options, sim: Data, obs: Data, hist: Data, run: Data) -> Any:
+    """Return the context for a sim that was cut from `run`; None where it needs or has none."""
+    if not (method == "qm" or samples_sim(method, options)) or not is_piece(sim, hist):
+        return None
+    run, axis = axis_of(run, "sim")
+    own, seen, past = (
+        axis_of(*each)[1].month for each in ((sim, "sim"), (obs, "obs"), (hist, "hist"))
+    )
+    usable = np.isin(axis.month, np.union1d(own, np.intersect1d(seen, past)))
+    run = run if usable.all() else run.isel({axis.dim: usable})
+    return None if is_piece(run, hist) else run
+
+
 def say_short(method: str) -> None:
     """Warn that a short sim is taken for a climate."""
     warn(
         f"sim is under {_ENOUGH_YEARS} years long and under half as long as hist, so {method} "
         "takes its weather for a change of climate, and totals and extremes may be far off. Give "
         "the longer run that it belongs to as context= (--context in the command). If there is "
-        "none, use qm, or give sim itself as context to accept this."
+        "none, use qm or scale, or give sim itself as context to accept this."
     )
 
 
@@ -58,7 +71,9 @@ def _same_variables(sim: Data, context: Any) -> tuple[Any, Any]:
     sim = tidy(sim)
     if isinstance(context, xr.DataArray):
         context = context.to_dataset(name=context.name or "unnamed")
-    timed = [name for name, array in sim.items() if time_dim(array) is not None]
+    timed = [name for name, x in sim.items() if time_dim(x) is not None and x.dtype.kind in "fiu"]
+    if others := [name for name in sim if name not in timed]:
+        warn(f"Variables left out: {listed(others)} (not a series of numbers).")
     if lacking := [name for name in timed if name not in context.data_vars]:
         raise InputError(f"context has no variable {listed(lacking)}, which sim has. {_CURE}")
     # The others stay: a minimum temperature, say, is adjusted together with its maximum.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import Any, cast
 
@@ -11,7 +12,7 @@ from ..inputs.calendars import axis_of
 from ..inputs.datasets import Data, about, history, merged, tidy
 from ..inputs.extremes import Pair, pairs
 from ..inputs.groups import Grouping
-from ..inputs.messages import InputError, listed, one_of, warn, whole
+from ..inputs.messages import InputError, listed, names, one_of, warn, whole
 from ..storage import formats
 from . import tables
 from .calls import assemble, each_variable, temperature_pairs
@@ -41,7 +42,9 @@ def fit(hist: Data, obs: Data, method: str, quantiles: int | None, options: Opti
         ranges.append(described | {"pair": pair})
     model = merged(models)
     call = history({}, f"fit(obs, method={method!r}", options | {"quantiles": quantiles})
-    description = {"method": method, "variables": variables, "ranges": ranges}
+    description: dict[str, Any] = {"method": method, "variables": variables, "ranges": ranges}
+    if pool := names(options.get("pool")):
+        description["members"] = math.prod(hist.sizes[dim] for dim in pool)
     model.attrs = formats.describe("model", description)
     return model.assign_attrs(history=call)
 
@@ -53,7 +56,8 @@ def apply(sim: Data, model: xr.Dataset, context: Data | None = None) -> Data:
         return cast(Data, within(context, sim, model, partial(_adjust, described=described)))
     result = _adjust(sim, model, described)
     method, first = described["method"], described["variables"][0]
-    sample = axis_of(sim, "sim")[1], Grouping(**first["grouping"]), first["hist"]["length"]
+    trained = first["hist"]["length"] // described.get("members", 1)
+    sample = axis_of(sim, "sim")[1], Grouping(**first["grouping"]), trained
     if samples_sim(method, first["options"]) and is_short(*sample):
         say_short(method)
     return result
