@@ -38,7 +38,11 @@ def years(data, first, last):
 
 def tabari():
     pr = real("canada/ahccd_1950-2013").pr.sel(location="Vancouver")
-    errors = 100 * experiments.cross_validate_observed(pr, (1950, 1979), (1980, 2009))
+    treatments = {name: name for name in ("cfm", "qp", "weather_generator")}
+    treatments['search="published"'] = lambda sim, obs, hist: sim.downscale.weather_generator(
+        obs, hist, search="published"
+    )
+    errors = 100 * experiments.cross_validate_observed(pr, (1950, 1979), (1980, 2009), treatments)
     rows = []
     for name in errors.treatment.values:
         one = errors.sel(treatment=name)

@@ -8,6 +8,8 @@ import xdownscale
 from xdownscale import InputError
 from xdownscale.kernels.generator import fit_mixture
 
+SEARCHES = ("feedback", "published")
+
 
 @numba.njit
 def fit(x, rounded):
@@ -44,9 +46,10 @@ def members():
     return past.sel(member="a", drop=True), past, later
 
 
-def test_the_result_meets_every_target_of_the_ensemble(members):
+@pytest.mark.parametrize("search", SEARCHES)
+def test_the_result_meets_every_target_of_the_ensemble(members, search):
     obs, hist, sim = members
-    out = sim.downscale.weather_generator(obs, hist[::-1], ensemble_dim="member")
+    out = sim.downscale.weather_generator(obs, hist[::-1], ensemble_dim="member", search=search)
     factors = np.array([targets(f) / targets(h) for f, h in zip(sim, hist, strict=True)])
     factor, spread = factors.mean(axis=0), factors.std(axis=0, ddof=1)
     assert (
@@ -58,23 +61,24 @@ def test_the_result_meets_every_target_of_the_ensemble(members):
     assert out.min() >= 0 and not out.equals(obs)
 
 
-def test_a_rejected_simulation_is_never_passed_off(members):
-    obs = members[0]
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_rejected_simulation_is_never_passed_off(members, search):
+    obs, options = members[0], {"simulations": 200, "search": search}
     flood = obs.copy(data=obs.where(obs < 30, obs * 10))  # its maxima outrun its totals
     with pytest.warns(UserWarning, match="No simulation was accepted in 1 of 1 cells.*NaN"):
-        out = flood.downscale.weather_generator(obs, obs, simulations=200)
-    assert out.isnull().all() and out.accepted == 0
+        out = flood.downscale.weather_generator(obs, obs, **options)
+    assert out.isnull().all() and out.accepted == 0 and out.accepted.attrs["missed"]
     with pytest.warns(UserWarning, match="best rejected one"):
-        out = flood.downscale.weather_generator(obs, obs, simulations=200, fallback=True)
+        out = flood.downscale.weather_generator(obs, obs, fallback=True, **options)
     assert out.notnull().all() and out.accepted == 0
 
 
-def test_a_strong_change_is_within_reach(real):
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_strong_change_is_within_reach(real, search):
     pr = real("canada/CanESM2_1950-2100").pr.sel(location="Vancouver")
     obs = years(real("canada/ahccd_1950-2013").pr.sel(location="Vancouver"), 1971, 2000)
-    assert (
-        years(pr, 2071, 2100).downscale.weather_generator(obs, years(pr, 1971, 2000)).accepted > 0
-    )
+    hist, sim = years(pr, 1971, 2000), years(pr, 2071, 2100)
+    assert sim.downscale.weather_generator(obs, hist, search=search).accepted > 0
 
 
 def test_lazy_seeded_and_writable(members, tmp_path):
@@ -91,11 +95,12 @@ def test_lazy_seeded_and_writable(members, tmp_path):
     assert found.accepted[0] > 0 and found.accepted[1] == 0 and found[1].isnull().all()
 
 
-def test_winters_with_missing_days_and_a_dry_season(members):
+@pytest.mark.parametrize("search", SEARCHES)
+def test_winters_with_missing_days_and_a_dry_season(members, search):
     obs = members[0]
     obs = obs.where(obs.time.dt.season != "JJA", 0).where(obs.time.dt.day != 9)
     for some in (obs, obs.sel(time=obs.time.dt.season == "DJF")):
-        out = some.downscale.weather_generator(some, some, simulations=2000)
+        out = some.downscale.weather_generator(some, some, simulations=2000, search=search)
         assert out.accepted > 0 and (out.isnull() == some.isnull()).all()
         assert (out.sel(time=out.time.dt.month == 7).fillna(0) == 0).all()
 

@@ -54,7 +54,7 @@ def fit_mixture(x: Floats, rounded: bool | np.bool_) -> tuple[float, float, floa
 
 
 @helper
-def _measure(x: Floats, runs: Ints, settings: Floats, sums: Floats, out: Floats) -> None:
+def measure(x: Floats, runs: Ints, settings: Floats, sums: Floats, out: Floats) -> None:
     """Write the targets, per valid day, of the `runs`: rows of first day, stop, season and year.
 
     The maximum is the mean over years, weighted by their valid days.
@@ -88,11 +88,11 @@ def _measure(x: Floats, runs: Ints, settings: Floats, sums: Floats, out: Floats)
 def targets(x: Floats, runs: Ints, settings: Floats, out: Floats) -> None:
     """Write each target, then its standard error from the spread between years."""
     sums, yearly, squares = np.empty(TARGETS), np.empty(TARGETS), np.zeros((3, TARGETS))
-    _measure(x, runs, settings, sums, out)
+    measure(x, runs, settings, sums, out)
     first = 0
     for r in range(runs.shape[0]):
         if r + 1 == runs.shape[0] or runs[r + 1, 3] != runs[r, 3]:
-            _measure(x, runs[first : r + 1], settings, sums, yearly)
+            measure(x, runs[first : r + 1], settings, sums, yearly)
             first = r + 1
             for k in range(TARGETS):
                 if sums[k]:
@@ -173,20 +173,21 @@ def generate(
     settings: Floats,
     out: Floats,
 ) -> None:
-    """Write the accepted simulation of highest Σ w P, then the number accepted.
+    """Write the accepted simulation of highest Σ w P, the number accepted, and the misses.
 
     Dry events from the mixture alternate with observed wet events times α F(amount) + β. With
     P = 1 - |cf · H - M| / (cf · H), a simulation is accepted if every P > 1 - tolerance. A season
-    with too few events keeps its observed days, times the change factor function.
+    with too few events keeps its observed days, times the change factor function. The misses
+    are a bit for each target that the best simulation missed.
     """
     n, wet = obs.size, settings[WET]
     events, drizzle, mixtures, rarity, counts = _learn(obs, seasons, follows, wet)
     wanted, found, sums = np.empty(TARGETS), np.empty(TARGETS), np.empty(TARGETS)
     trial, drawn = np.empty(n), np.empty((4, 5))
-    _measure(obs, runs, settings, sums, wanted)
+    measure(obs, runs, settings, sums, wanted)
     for t in range(n):
         out[t] = np.nan
-    out[n], best = 0.0, -np.inf
+    out[n], out[n + 1], best = 0.0, 0.0, -np.inf
     if (not factors[DRY_DAYS] >= 0 and not factors[TOTAL] >= 0) or not sums[TOTAL]:
         return
     for simulation in range(int(settings[SIMULATIONS])):
@@ -229,18 +230,20 @@ def generate(
                 amount = max(obs[day] * (drawn[s, 3] * rarity[day] + drawn[s, 4]), wet * (1 + 2e-6))
                 trial[t] = (amount if obs[day] >= wet else max(obs[day], 0.0)) + 0 * obs[t]
                 t += 1
-        _measure(trial, runs, settings, sums, found)
-        accepted, performance = True, 0.0
+        measure(trial, runs, settings, sums, found)
+        missed, performance = 0, 0.0
         for k in range(TARGETS):
             target = factors[k] * wanted[k]
             if 0 < target < np.inf:  # else the target is undefined
                 miss = abs(target - found[k]) / target
-                accepted &= miss < tolerances[k]
+                missed |= 0 if miss < tolerances[k] else 1 << k
                 performance += weights[k] * (1 - miss)
+        accepted = missed == 0
         first_accepted = accepted and out[n] == 0
-        eligible = accepted or (settings[FALLBACK] > 0 and out[n] == 0)
+        eligible = accepted or out[n] == 0
         out[n] += accepted
         if first_accepted or (eligible and performance > best):
-            best = performance
-            for t in range(n):
-                out[t] = trial[t]
+            best, out[n + 1] = performance, missed
+            if accepted or settings[FALLBACK] > 0:
+                for t in range(n):
+                    out[t] = trial[t]

@@ -14,8 +14,9 @@ from ..inputs.groups import SEASONS
 from ..inputs.messages import InputError, listed, one_of, warn
 from ..inputs.series import Series
 from ..inputs.variables import RAIN, UNKNOWN
-from ..kernels import generator
-from ..kernels.generator import TARGETS
+from ..kernels import generator, generator_feedback
+from ..kernels.generator import ABOVE_10, MAXIMUM, TARGETS
+from ..kernels.generator_targets import DAYS, MEAN, MONTHLY, heavy_days, monthly
 from .job import Job, Sample
 from .perturbation import wet_threshold
 
@@ -99,6 +100,62 @@ def _change(job: Job, settings: Any) -> list[Series]:
     return [Series(xr.DataArray(each), ("target",)) for each in (factor, 2 * error + 1e-9)]
 
 
+def _months(sample: Sample) -> Ints:
+    return sample.series.time.month.astype(np.int64) - 1
+
+
+def _monthly(job: Job, settings: Any) -> list[Series]:
+    """Return the monthly tables of hist and sim. Members count alike, however wet they are."""
+    tables = [
+        per_cell(monthly, [each.series], [_months(each), settings], "target", MONTHLY).variable
+        for each in (job.hist, job.sim)
+    ]
+    if (dim := job.options["ensemble_dim"]) is not None:
+        place = xr.Variable("target", np.arange(MONTHLY))
+        both = tables[0].notnull() & tables[1].notnull()
+        level = tables[0][..., MEAN:].fillna(0).sum("target")
+        level = level.where(level > 0, 1).where(place >= MEAN, 1)
+        sums = [(each / level).where(both).sum(dim) for each in tables]
+        count = both.sum(dim).where(place >= DAYS + 12, 1)  # days add up
+        tables = [each / count.where(count > 0) for each in sums]
+    return [Series(xr.DataArray(each), ("target",)) for each in tables]
+
+
+def _at_equal_rarity(job: Job, settings: Any, factors: Series) -> Series:
+    """Replace the factors of days above 10 and 20 mm, which a biased model sees too seldom."""
+    samples = job.obs, job.hist, job.sim
+    constants = [*map(_months, samples), settings]
+    heavy = per_cell(heavy_days, [each.series for each in samples], constants, "target", 2).variable
+    if (dim := job.options["ensemble_dim"]) is not None:
+        count = heavy.count(dim)
+        heavy = heavy.sum(dim) / count.where(count > 0)
+    table, place = factors.data.variable, xr.Variable("target", np.arange(TARGETS))
+    for k in range(ABOVE_10, MAXIMUM):
+        table = table.where(place != k, heavy[..., k - ABOVE_10])
+    return Series(xr.DataArray(table.transpose(..., "target")), ("target",))
+
+
+def _report(job: Job, accepted: xr.Variable, missed: xr.Variable) -> None:
+    """Name the targets that the best simulations missed, and warn of cells that failed."""
+    bits, published = missed.values.astype(int), job.options["search"] == "published"
+    names = ", ".join(name for k, name in enumerate(WEIGHTS) if (bits >> k & 1).any())
+    if names:
+        accepted.attrs["missed"] = names
+    observed = job.obs.series.data.notnull().any([job.time_dim]).variable
+    tolerated = (missed > 0) & (missed.astype(int) & ~generator_feedback.OPTIONAL == 0)
+    failed = (accepted == 0) & observed
+    if count := int((failed if published else failed & ~tolerated).sum()):
+        held = "the best rejected one" if job.options["fallback"] else "NaN"
+        cure = "Check that the model's change is plausible there, or set fallback=True."
+        if published:
+            cure = "Raise simulations, widen slope, intercept and spread, or use search='feedback'."
+        cause = f"Targets missed: {names}. {cure}" if names else "The model has no values there."
+        warn(
+            f"No simulation was accepted in {count} of {accepted.size} cells, which hold "
+            f"{held}. {cause}"
+        )
+
+
 def adjust(job: Job, dtype: Any) -> xr.DataArray:
     """Simulate rain like that of obs, with the model's change in the targets."""
     obs, dim = job.obs.series, job.options["ensemble_dim"]
@@ -108,17 +165,17 @@ def adjust(job: Job, dtype: Any) -> xr.DataArray:
         raise InputError(f"ensemble_dim={dim!r} is also a dimension of obs.")
     need_daily(obs.time, "obs", "weather_generator")
     settings, weights = _settings(job), _weights(job.options["weights"])
-    constants = [job.obs.labels, obs.time.follows, _runs(job.obs), weights, settings]
     series, time = [obs, *_change(job, settings)], job.time_dim
-    flat = per_cell(generator.generate, series, constants, time, len(obs.time) + 1, dtype)
-    accepted = flat.variable.isel({time: -1}).astype(np.int32)
+    if job.options["search"] == "published":
+        kernel, pools = generator.generate, job.obs.labels
+    else:
+        kernel, pools = generator_feedback.search, _months(job.obs)
+        series[1] = _at_equal_rarity(job, settings, series[1])
+        series += _monthly(job, settings)
+    constants = [pools, obs.time.follows, _runs(job.obs), weights, settings]
+    flat = per_cell(kernel, series, constants, time, len(obs.time) + 2, dtype)
+    accepted = flat.variable.isel({time: -2}).astype(np.int32)
     accepted.attrs = {"long_name": "Number of simulations accepted"}
     if flat.chunks is None:
-        failed = int(((accepted == 0) & obs.data.notnull().any([time]).variable).sum())
-        if failed:
-            held = "the best rejected one" if job.options["fallback"] else "NaN"
-            warn(
-                f"No simulation was accepted in {failed} of {accepted.size} cells, which hold "
-                f"{held}. Raise simulations, or widen slope, intercept and spread."
-            )
-    return flat.isel({time: slice(-1)}).assign_coords({ACCEPTED: accepted})
+        _report(job, accepted, flat.variable.isel({time: -1}))
+    return flat.isel({time: slice(-2)}).assign_coords({ACCEPTED: accepted})
