@@ -141,3 +141,9 @@ def test_a_variable_of_text_is_left_out(example):
     sim["flag"] = ("time", np.full(sim.sizes["time"], "a"))
     with pytest.warns(UserWarning, match="left out: 'flag'"):
         assert list(sim.sel(WEEK).downscale.qdm(obs, hist, context=sim)) == ["tas", "pr"]
+
+
+def test_a_short_sim_of_hours_warns():
+    hist = series(np.random.default_rng(0).normal(size=4 * 365 * 3), freq="6h")
+    with pytest.warns(UserWarning, match="context="):
+        hist[: 4 * 365].downscale.apply(hist.downscale.fit(hist))

@@ -56,7 +56,8 @@ def apply(sim: Data, model: xr.Dataset, context: Data | None = None) -> Data:
         return cast(Data, within(context, sim, model, partial(_adjust, described=described)))
     result = _adjust(sim, model, described)
     method, first = described["method"], described["variables"][0]
-    trained = first["hist"]["length"] // described.get("members", 1)
+    times = len(first["hist"].get("times_seen", [0]))  # each time of day has a table of its own
+    trained = first["hist"]["length"] * times // described.get("members", 1)
     sample = axis_of(sim, "sim")[1], Grouping(**first["grouping"]), trained
     if samples_sim(method, first["options"]) and is_short(*sample):
         say_short(method)
