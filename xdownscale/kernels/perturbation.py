@@ -6,11 +6,13 @@ import numpy as np
 
 from .compile import Floats, Ints, allocating, gufunc, helper
 from .draws import mix, uniform
-from .options import HIGH, LOW, SEED, SIMULATIONS, TRACE, WET
-from .samples import below, enough, quantile, quantile_ratio, settle, stuck
+from .options import BOUNDED, HIGH, LOW, SEED, SIMULATIONS, TRACE, WET
+from .samples import below, bounded_change, enough, quantile, quantile_ratio, settle, stuck
 from .sorting import sort_pool
 
 _MISSING, _DRY, _WET = 0, 1, 2
+LEAST = 1e-30  # the threshold where the trace is 0, so that zeros are dry
+_FEWEST_WET = 30  # the wet days of H that a change in rain is taken from
 
 
 @helper
@@ -108,12 +110,69 @@ def _sample(
 
 
 @helper
-def _dry_change(dry: int, wet: int, dry_h: float, dry_f: float) -> int:
-    """Count the dry days to add, given the dry fractions of H and F."""
-    wanted = dry * dry_f / dry_h if dry_h > 0 else dry + (dry + wet) * dry_f
-    if dry_h == 1:  # as with every ratio to nothing, the wet days at most double
-        wanted = max(wanted, dry - wet)
-    return min(int(wanted + 0.5), dry + wet) - dry
+def _intensity(x: Floats) -> float:
+    """Return Σx² / Σx, which follows the amounts, but not the number of wet days or drizzle."""
+    total = squares = 0.0
+    for value in x:
+        if value > 0:
+            total += value
+            squares += value * value
+    return squares / total if total > 0 else 0.0
+
+
+@helper
+def _count_dry(x: Floats, growth: float, threshold: float) -> int:
+    """Count the sorted `x` that are dry once multiplied by `growth`.
+
+    A gauge's rounding ties many days at the threshold. They stay wet until the threshold is
+    nearer the next reading, or else the slightest decline would dry them all.
+    """
+    if growth == 0:
+        return x.size
+    least = threshold / growth
+    i = below(x, least)
+    if 1 < i < x.size and threshold <= x[i - 2] == x[i - 1] and 2 * least < x[i - 1] + x[i]:
+        return below(x, x[i - 1])
+    return i
+
+
+@helper
+def _dry_change(dry: int, wet: int, wet_h: float, wet_f: float) -> int:
+    """Count the dry days to add, so that their odds change as from H to F, given the wet shares.
+
+    A model with hardly a dry day has wild odds, so the wet days change by at most the model's ratio
+    to the power 1 + 2 · their dry share. They at most double where H has none.
+    """
+    if wet_h == wet_f or wet == 0:
+        return 0
+    if wet_h == 0:
+        return -min(dry, wet, int((dry + wet) * wet_f + 0.5))
+    ratio, days = wet_f / wet_h, dry + wet
+    wanted = limit = wet * ratio ** (1 + 2 * dry / days)
+    if wet_h < 1:  # half a day stands in for none, whose odds could never rise
+        top, bottom = wet * wet_f * (1 - wet_h), max(dry, 0.5) * wet_h * (1 - wet_f)
+        wanted = days * top / (top + bottom)
+    wanted = max(wanted, limit) if ratio < 1 else max(min(wanted, limit), wet)
+    return wet - int(wanted + 0.5)
+
+
+@helper
+def _changed(o: float, h: float, f: float, options: Floats) -> float:
+    """Give the value o the change from the quantile h to the quantile f."""
+    if options[TRACE] >= 0:
+        return o * quantile_ratio(f, h, options[TRACE])
+    if options[BOUNDED]:
+        return bounded_change(o, h, f, options[LOW], options[HIGH])
+    return o + (f - h)
+
+
+@allocating
+def _levels(x: Floats, count: int) -> Floats:
+    """Return Q at k / (count + 1)."""
+    found = np.empty(count)
+    for k in range(count):
+        found[k] = quantile(x, (k + 1) / (count + 1))
+    return found
 
 
 @gufunc("f8[:] f8[:] f8[:] " + "i4[:] i8[:] i1[:] " * 3 + "i8 f8[:] i4[:] f8[:]")
@@ -137,13 +196,14 @@ def perturb(
 ) -> None:
     """Multiply each wet day by Q_F / Q_H (or add Q_F - Q_H) at its position k / (n + 1).
 
-    First the count of dry days is multiplied by the model's change in dry fraction. Of the
+    First O and H take the model's change in intensity, which moves days across the threshold as
+    their own amounts dictate; the odds of a dry day then take the change that is left. Of the
     simulations, each group keeps the one with the least Σ |I_result / I_obs - I_F / I_H|.
     """
     n, trace, threshold = obs.size, options[TRACE], options[WET]
     state, trial, found = np.empty(n, np.int8), np.empty(n), np.empty((4, 4))
     queue, turned = np.empty(n, np.int32), np.empty(n, np.int32)
-    chain, heads = np.empty(n, np.int32), np.empty(n, np.int32)
+    chain, heads, was_wet = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.bool_)
     for t in range(n):
         out[t] = np.nan
         state[t] = _WET if obs[t] >= threshold else _DRY if obs[t] < threshold else _MISSING
@@ -155,24 +215,41 @@ def perturb(
         fewest = min(h.size, f.size)
         if fewest < 2 or not enough(fewest, max(o.size, h.size, f.size)) or stuck(h, f, trace):
             continue
+        width, groups = window, obs_edges.size - 1
+        while trace >= 0 and width < groups and o.size > 0 and o[-1] > 0:
+            # A few showers, or no snow at all, show no change: take in the groups next door.
+            needed = min(_FEWEST_WET, h.size // 4) if threshold > max(trace, LEAST) else 0
+            if h[-1] > 0 and h.size - below(h, threshold) >= needed:
+                break
+            width = min(2 * width + 1, groups)
+            h, _, hist_days = _sample(hist, hist_order, hist_edges, g, width, keys)
+            f, _, sim_days = _sample(sim, sim_order, sim_edges, g, width, keys)
+        growth = 1.0
+        if trace >= 0 and h[-1] > 0:
+            growth = quantile_ratio(_intensity(f), _intensity(h), trace)
+        dry_o, dry_h = _count_dry(o, growth, threshold), _count_dry(h, growth, threshold)
+        dry_f = below(f, threshold)
+        for i in range(o.size):
+            state[days[slots[i]]] = _DRY if i < dry_o else _WET
         dry = wet = 0
         for t in own:
             dry += state[t] == _DRY
             wet += state[t] == _WET
-        dry_o, dry_h, dry_f = below(o, threshold), below(h, threshold), below(f, threshold)
+            was_wet[t] = state[t] == _WET
         change = 0
-        if options[SIMULATIONS] > 0 and dry_o < o.size:  # else no amount could be drawn
-            change = _dry_change(dry, wet, dry_h / h.size, dry_f / f.size)
+        if trace >= 0:
+            change = _dry_change(dry, wet, 1 - dry_h / h.size, 1 - dry_f / f.size)
         o, slots, h, f = o[dry_o:], slots[dry_o:], h[dry_h:], f[dry_f:]
-        factors = np.empty(o.size - change)
-        for k in range(factors.size):
-            p = (k + 1) / (factors.size + 1)
-            if trace < 0:
-                factors[k] = quantile(f, p) - quantile(h, p)
-            elif h.size and f.size:
-                factors[k] = quantile_ratio(quantile(f, p), quantile(h, p), trace)
-            else:
-                factors[k] = 1.0
+        if h.size == 0 or f.size == 0:  # no wet days to compare
+            h, f = np.ones(1), np.full(1, growth)
+        past, future = _levels(h, o.size - change), _levels(f, o.size - change)
+        total = 0.0  # of the wet days, at the mean that they would have if none turned
+        for i in range(o.size if change else 0):
+            if slots[i] < own.size:
+                p = (i + 1) / (o.size + 1)
+                total += _changed(o[i], quantile(h, p), quantile(f, p), options)
+        total *= (wet - change) / max(wet, 1)
+        record = _changed(o[-1], past[-1], future[-1], options) if past.size else 0.0
         _indicators(obs, own, follows, found[0])
         _indicators(hist, hist_days, hist_follows, found[1])
         _indicators(sim, sim_days, sim_follows, found[2])
@@ -182,7 +259,7 @@ def perturb(
             if change:
                 _turn_days(state, follows, own, change, key, queue, turned)
             for t in own:
-                trial[t] = obs[t] if not obs[t] >= threshold else 0.0
+                trial[t] = 0.0 if was_wet[t] else obs[t] * growth
             for i in range(o.size):
                 heads[i] = -1
             for j in range(-change):  # each new wet day takes the amount of a donor
@@ -192,20 +269,26 @@ def perturb(
             for i in range(o.size):
                 t, j = days[slots[i]], heads[i]
                 while state[t] == _WET:
-                    amount = o[i] + factors[k] if trace < 0 else o[i] * factors[k]
-                    trial[t] = amount if trace < 0 else max(amount, threshold * (1 + 2e-6))
+                    trial[t] = _changed(o[i], past[k], future[k], options)
                     k += 1
                     if j < 0:
                         break
                     t, j = turned[j], chain[j]
-            for j in range(abs(change)):
-                state[turned[j]] = _WET if change > 0 else _DRY
             _indicators(trial, own, follows, found[3])
             distance = 0.0
             for i in range(4):
                 term = abs(found[3, i] / found[0, i] - found[2, i] / found[1, i])
                 distance += term if term < 1e300 else 0.0
             if distance < least:
-                least = distance
+                least, drawn = distance, 0.0
                 for t in own:
-                    out[t] = settle(trial[t], trace, options[LOW], options[HIGH])
+                    drawn += trial[t] if state[t] == _WET else 0.0
+                gain = total / drawn if change and drawn > 0 else 1.0
+                for t in own:
+                    value = trial[t]
+                    if trace >= 0 and state[t] == _WET:
+                        value = min(value * gain, max(value, record))
+                        value = max(value, threshold * (1 + 2e-6))
+                    out[t] = settle(value, trace, options[LOW], options[HIGH])
+            for j in range(abs(change)):
+                state[turned[j]] = _WET if change > 0 else _DRY

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..inputs.calendars import DAY
 from ..inputs.messages import InputError
 from ..inputs.variables import RAIN
 from ..kernels import options as place
-from ..kernels.perturbation import perturb
+from ..kernels.perturbation import LEAST, perturb
 from ..kernels.plan import deal
 from ..kernels.samples import ON_THRESHOLD
 from ..kernels.sorting import padded
@@ -35,9 +36,12 @@ def adjust(job: Job, dtype: Any) -> xr.DataArray:
     """Give obs the model's change in dry days and in each quantile."""
     trace, samples = job.limits.trace, (job.obs, job.hist, job.sim)
     asked = job.options["wet_threshold"] != DEFAULTS["qp"]["wet_threshold"]
-    steps = {place.WET: -np.inf if trace is None else trace}
-    if trace is not None and (job.measure.preset is RAIN or asked):
-        steps = {place.WET: wet_threshold(job), place.SIMULATIONS: job.options["simulations"]}
+    threshold = -np.inf if trace is None else max(trace * ON_THRESHOLD, LEAST)
+    # A month's mean below the threshold of a wet day is no dry month.
+    daily_rain = job.measure.preset is RAIN and (job.measure.step or DAY) <= DAY
+    if trace is not None and (daily_rain or asked):
+        threshold = wet_threshold(job)
+    steps = {place.WET: threshold, place.SIMULATIONS: job.options["simulations"]}
     constants: list[Any] = []
     for sample in samples:
         constants += [
