@@ -61,3 +61,10 @@ def test_the_report_stands_alone_and_users_text_stays_text(example, tmp_path):
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
     assert [attrs["src"][:15] for _, attrs in tags if "src" in attrs] == ["data:image/png;"] * 7
     assert main(flags) == 2
+
+
+def test_group_and_pairing_reach_the_categories(example, flags, tmp_path):
+    assert main([*flags, "--group=season", "--pairing=day", f"--out={tmp_path}/scores.nc"]) == 0
+    out = xdownscale.open(tmp_path / "sim.nc")
+    expected = out.skill.categories(example.truth, example.sim, "season", "day").tas_score
+    xr.testing.assert_allclose(xdownscale.open(tmp_path / "scores.nc").tas_score, expected)

@@ -111,3 +111,8 @@ def test_z_test():
     np.testing.assert_allclose(
         [found.z, found.pvalue], [[z, np.nan], [2 * stats.norm.sf(z), np.nan]]
     )
+
+
+def test_the_signal_of_several_models_is_their_median():
+    signal, runs = (xr.DataArray(x, dims="run") for x in ([1.0, 2, 30], [0.0, 2, 4]))
+    assert ensembles.change_significance(signal, runs, "run", kind="additive").z == 1

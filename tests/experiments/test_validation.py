@@ -113,3 +113,25 @@ def test_model_as_truth_equals_numpy():
         stats.ks_2samp(scaled.ravel(), truth).statistic
     )
     assert last.ks.sel(treatment="subset") < last.ks.sel(treatment="pooled")
+
+
+def test_the_subset_is_chosen_without_the_test_period():
+    x = np.tile(np.arange(20.0), 2)[:, None] + np.repeat([[0, 0, 50], [0, 50, 0]], 20, axis=0)
+    found = experiments.model_as_truth(
+        series(np.vstack([x[:20], x[:20], x]), freq="YS"),
+        "cell",
+        [(first, first + 19) for first in range(2001, 2081, 20)],
+        ["subset"],
+        training=1,
+    )
+    # The member that equals the truth until the last period shares no value with it there.
+    np.testing.assert_allclose(found.ks.isel(truth=0, treatment=0), [0, 0, 0, 1])
+
+
+def test_aspects_leave_out_gaps_and_broken_years():
+    x = rain(np.repeat([2.0, 4, 6, 50], 365)[:-300]).drop_isel(time=100)
+    found = experiments.compare_aspects(x, x).sel(series="truth")
+    assert found.spell_above == pytest.approx(len(x) / 2)
+    departure = x.groupby("time.month") - x.groupby("time.month").mean()
+    expected = departure.groupby("time.year").mean()[:3].std(ddof=1)
+    assert found.interannual_std == pytest.approx(float(expected))

@@ -176,3 +176,21 @@ def test_refusals(som, monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.ensemble", None)
     with pytest.raises(ImportError, match="'learn' extra"):
         Regression("forest")
+
+
+def test_two_steps_learn_amounts_from_wet_days_only():
+    obs = OBS.copy(data=np.where(SIGNAL > 0, 5 + SIGNAL, 0)).rename("pr").assign_attrs(units="mm")
+    out = FIELDS.downscale.predict(TwoStep("linear", "linear", window=3).fit(FIELDS, obs)).values
+    np.testing.assert_allclose(out[SIGNAL > 1], 5 + SIGNAL[SIGNAL > 1])
+
+
+def test_sir_weights_each_slice_by_its_days():
+    y = np.digitize(SIGNAL[:, 0] + np.cos(2 * SIGNAL[:, 1]), [1, 3])  # three uneven slices
+    fields = FIELDS[["psl"]]
+    x = fields.psl.values.reshape(2000, -1)
+    x = (x - x.mean(0)) / x.std(0)
+    between = np.cov(np.array([x[y == k].mean(0) for k in range(3)])[y].T, ddof=0)
+    values, vectors = np.linalg.eig(np.linalg.solve(np.cov(x.T, ddof=0), between))
+    expected = vectors[:, values.real.argmax()].real
+    found = directions(fields, OBS[:, 0].copy(data=y * 1.0), window=None).sel(component=1).values
+    assert abs(found.ravel() @ expected) / np.linalg.norm(found) == pytest.approx(1, abs=1e-6)

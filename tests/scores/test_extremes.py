@@ -107,3 +107,11 @@ def test_a_gap_ends_a_dry_spell():
     assert found.dry_days.sel(month=4) == pytest.approx(30)
     with pytest.raises(InputError, match="drought is for rain, but this is temperature"):
         series(np.zeros(365)).skill.drought()
+
+
+def test_drought_fills_three_missing_days_and_drops_a_month_with_four():
+    x = np.repeat([2.0, 6], 365)
+    x[365:368] = x[396:400] = np.nan  # of the second January and February
+    found = rain(x).skill.drought()
+    np.testing.assert_allclose(found.total[:3], [31 * 4, 28 * 2, 31 * 4])
+    np.testing.assert_allclose(found.maximum[:3], [4, 2, 4])
