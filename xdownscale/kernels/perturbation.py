@@ -227,6 +227,8 @@ def perturb(
         growth = 1.0
         if trace >= 0 and h[-1] > 0:
             growth = quantile_ratio(_intensity(f), _intensity(h), trace)
+            if h[-1] * growth < threshold <= f[-1]:  # the wet days double instead
+                growth = min(growth, 1.0)
         dry_o, dry_h = _count_dry(o, growth, threshold), _count_dry(h, growth, threshold)
         dry_f = below(f, threshold)
         for i in range(o.size):
