@@ -51,9 +51,28 @@ def dqm(o, h, f, ratio, **options):
     return qm(o, h, f - change, ratio, **options) + change
 
 
+def end(x, like, upper=True):
+    """The mean of Q_X at the ten outer ranks of `like`."""
+    levels = np.linspace(0, 1, len(like))
+    return np.quantile(x, levels[-10:] if upper else levels[:10]).mean()
+
+
+def carried(o, h, f, d):
+    """The default tails of a multiplicative variable without dry days."""
+    q, modelled = np.quantile(o, ranks(f)), np.quantile(h, ranks(f))
+    low, high = (end(f, f, upper) / end(h, f, upper) for upper in (False, True))
+    d = np.select([q < h.min(), q > h.max()], [q * low, q * high], d)
+    top = np.argsort(f)[-10:]
+    bias, luck = (q - modelled)[top], (f - high * modelled)[top]
+    bias *= max(1 - (luck**2).sum() / ((high * bias) ** 2).sum(), 0)
+    d[top] = f[top] + bias * np.where(bias >= 0, high, f[top] / modelled[top])
+    return d
+
+
 def aligned(o, h, f, ratio, align):
     if ratio:
-        return h * o.mean() / h.mean(), f * o.mean() / h.mean()
+        factor = end(o, o) / end(h, o) if align == "mean_std" else o.mean() / h.mean()
+        return h * factor, f * factor
     stretch = o.std() / h.std() if align == "mean_std" else 1
     return tuple((x - x.mean()) * stretch + x.mean() + o.mean() - h.mean() for x in (h, f))
 
@@ -64,10 +83,14 @@ def cdft_mask(o, h, f, ratio):
     return (q < h.min()) | (q > h.max())
 
 
-def cdft(o, h, f, ratio, tails="limited", align="mean_std", **tail):
+def cdft(o, h, f, ratio, tails="auto", align="mean_std", **tail):
     h, f = aligned(o, h, f, ratio, align)
     q = np.quantile(o, ranks(f))
     d, under, over = np.quantile(f, inverse(h, q)), q < h.min(), q > h.max()
+    if tails == "auto":
+        if ratio:
+            return carried(o, h, f, d)
+        tails = "limited"
     if tails != "observed":
         return finish(f, d, under.sum(), over.sum(), ratio, tails, **tail)
     good = np.flatnonzero(~under & ~over)

@@ -7,10 +7,10 @@ from helpers import downscale, monthly, rain, series
 CASES = [
     *[
         ("cdft", {"tails": t, "align": a})
-        for t in ("limited", "simple", "observed", None)
+        for t in ("auto", "limited", "simple", "observed", None)
         for a in ("mean", "mean_std")
     ],
-    ("cdft", {"tail_length": 4, "tail_points": 1}),
+    ("cdft", {"tails": "limited", "tail_length": 4, "tail_points": 1}),
     *[(m, o) for m in ("qm", "qdm", "dqm") for o in ({}, {"tails": "limited"})],
     *[(m, {}) for m in ("scale", "cfm", "qp")],
     *[(m, {"window": 3}) for m in ("cdft", "qm", "qdm", "dqm", "scale", "cfm", "qp")],

@@ -44,12 +44,12 @@ def test_warming_is_the_models(canada, method):
     assert abs(monthly(out) - monthly(obs) - (monthly(sim) - monthly(hist))).max() < 0.5
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("cdft", 0.06), ("qdm", 0.01)])
-def test_rain_in_sample(canada, method, tolerance):
+@pytest.mark.parametrize("method", ["cdft", "qdm"])
+def test_rain_in_sample(canada, method):
     obs, hist, _ = (each.pr for each in canada)
     out = downscale(method, hist, obs, hist)
     assert abs((out >= 1).mean("time") - (obs >= 1).sum("time") / obs.count("time")).max() < 0.01
-    assert abs(out.mean("time") / obs.mean("time") - 1).max() < tolerance
+    assert abs(out.mean("time") / obs.mean("time") - 1).max() < 0.01
     assert out.min() == 0
 
 

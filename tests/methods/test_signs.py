@@ -36,7 +36,7 @@ def test_a_lazy_model_warns_as_the_data_pass(method):
     assert lowest[0] == 0 and lowest[1] < 0
 
 
-@pytest.mark.parametrize("method", ["qdm", "dqm", "scale", "cfm"])
+@pytest.mark.parametrize("method", ["cdft", "qm", "qdm", "dqm", "scale", "cfm", "qp"])
 @pytest.mark.parametrize(("name", "units"), [("snd", "m"), ("snw", "kg m-2"), ("dis", "m3 s-1")])
 def test_snow_and_rivers_can_vanish(method, name, units):
     obs, hist = (abs(x).rename(name).assign_attrs(units=units) for x in (OBS, HIST))

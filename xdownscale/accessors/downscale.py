@@ -279,7 +279,8 @@ class Downscale(Accessor[Held]):
     ) -> Held:
         """Generate rain, on the time axis of obs, from its events and the model's change.
 
-        The coordinate ``accepted`` counts each cell's simulations that met every target.
+        The coordinate ``accepted`` counts each cell's simulations that met every target. In
+        memory, its attribute ``missed`` names the targets that were not met.
 
         {parameters}
 
@@ -307,8 +308,12 @@ class Downscale(Accessor[Held]):
             The same statistic of the observations and of the model, in the training period.
         kind
             Add obs - hist (``"additive"``, or ``"absolute"``), or multiply by obs / hist
-            (``"multiplicative"``, or ``"relative"``). None adds for a temperature only. A ratio to
-            zero is NaN, but 0 / 0 is no change.
+            (``"multiplicative"``, or ``"relative"``), with no limits. None goes by the statistic.
+            Temperatures and signed values are added. Counts, percentages and fractions take the
+            model's difference, shrunk near 0 and near their ceiling: 100 %, or the days of the
+            period, which is read from ``time``, ``month`` or ``season`` and is otherwise a year.
+            Amounts take the ratio, which fades to the difference as obs goes from 5 to 25 times
+            hist. A ratio to zero is NaN, but 0 / 0 is no change.
 
         Examples
         --------

@@ -7,18 +7,21 @@ DOWNSCALE = {
     "run's result, instead of resting on the ranks and the mean of the piece alone.",
     "group": "The parts of the year that are treated apart, or None for the whole year.",
     "window": "The odd number of groups, centred, that train a group. None is 1, or 31 for days.",
-    "year_window": "A longer sim is mapped in moving blocks of so many years. None takes it whole.",
+    "year_window": "A longer sim is mapped in moving blocks of so many years, around its slow "
+    "trend. None takes it whole, trend and all.",
     "year_step": "The years that each block maps.",
-    "tails": "The tail scheme. ``'observed'`` is for cdft, whose ``'auto'`` picks it for a "
-    "variable with a ceiling and ``'limited'`` otherwise.",
+    "tails": "The tail scheme. ``'observed'`` is for cdft, whose ``'auto'`` carries on the "
+    "model's change for a multiplicative or bounded variable, and is ``'limited'`` otherwise.",
     "tail_length": "The least number of values on each side that ``'limited'`` replaces.",
     "tail_points": "The number of values next inward whose mean correction a tail takes.",
-    "align": "Match the model to obs in mean and spread, or in mean alone as published.",
+    "align": "Match the model to obs in mean and spread (rain at its upper end, a bounded variable "
+    "at both), or in mean alone as published.",
     "solver": "Invert in closed form, or on a grid as the R package CDFt does.",
     "grid_points": "The nodes of the grid solver.",
     "grid_margin": "The grid's margin, in multiples of the model's mean change.",
     "variance": "Also match the standard deviation (additive variables).",
-    "simulations": "The number of random series from which the best is kept.",
+    "simulations": "The number of random series from which the best is kept. The feedback "
+    "search needs, and takes, at most 60.",
     "wet_threshold": "The least rain of a wet day.",
     "kind": "Whether changes are differences or ratios. None takes it from the variable.",
     "trace": "Below this a multiplicative variable is zero: a number in the units of obs, or text "
@@ -37,7 +40,8 @@ DOWNSCALE = {
     "slope": "The range sampled for the slope of the change factor in an amount's probability.",
     "intercept": "The range sampled for its intercept. Both are multiples of the change that the "
     "targets ask of a wet day's mean.",
-    "search": "Solve each month's parameters by feedback, or sample each season's as published.",
+    "search": "Solve each month's parameters by feedback, or sample each season's as published. "
+    "Under feedback, `spread`, `slope` and `intercept` only say where it starts.",
     "fallback": "Where no simulation is accepted, give the best rejected one instead of NaN.",
     "method": "The name of the method.",
     "options": "The options of that method.",

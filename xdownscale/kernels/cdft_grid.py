@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .cdft import align
 from .compile import Floats, allocating, helper
-from .formulas import GRID_FIRST, GRID_LAST, align
+from .formulas import GRID_FIRST, GRID_LAST
 from .options import GRID_MARGIN, GRID_POINTS, STRETCH, TRACE
 from .samples import below, mean
 

@@ -15,25 +15,37 @@ from __future__ import annotations
 import numpy as np
 
 from .compile import Floats, helper
-from .options import STRETCH, TRACE
+from .dry import (
+    FEW,
+    dry_in_obs,
+    dry_in_sim,
+    dry_share,
+    intensity_ratio,
+    is_dry,
+    top_ratio,
+    wet_days,
+)
+from .options import BOUNDED, HIGH, LOW, TRACE
 from .samples import (
+    ON_THRESHOLD,
     below,
-    deviation,
+    bounded_change,
     mean,
     mean_ratio,
     quantile,
     quantile_ratio,
     slack,
-    spread_ratio,
     to_probabilities,
 )
 
-#: Places in `state`: the result is d · FACTOR + SHIFT; the ends of the grid solver's grid.
-FACTOR, SHIFT, GRID_FIRST, GRID_LAST = range(4)
+#: Places in `state`: the result is d · FACTOR + SHIFT; how H was aligned; the ends of the
+#: grid solver's grid.
+FACTOR, SHIFT, ALIGNED_FACTOR, ALIGNED_SHIFT, GRID_FIRST, GRID_LAST = range(6)
 
 
 @helper
-def _transform(x: Floats, factor: float, shift: float) -> None:
+def transform(x: Floats, factor: float, shift: float) -> None:
+    """Replace x by x · factor + shift."""
     for i in range(x.size):
         x[i] = x[i] * factor + shift
 
@@ -48,26 +60,10 @@ def detrend(o: Floats, h: Floats, f: Floats, options: Floats, state: Floats) -> 
     """Remove mean F - mean H from F, or divide it by mean F / mean H."""
     if options[TRACE] < 0:
         state[SHIFT] = mean(f) - mean(h)
-        _transform(f, 1.0, -state[SHIFT])
+        transform(f, 1.0, -state[SHIFT])
     else:
         state[FACTOR] = mean_ratio(mean(f), mean(h), options[TRACE])
-        _transform(f, 1 / state[FACTOR] if state[FACTOR] > 0 else 1.0, 0.0)
-
-
-@helper
-def align(o: Floats, h: Floats, f: Floats, options: Floats, state: Floats) -> None:
-    """Add mean O - mean H to H and F, stretched about their means by std O / std H; or scale."""
-    mean_o, mean_h, mean_f = mean(o), mean(h), mean(f)
-    factor, shift_h, shift_f = 1.0, 0.0, 0.0
-    if options[TRACE] >= 0:
-        factor = mean_ratio(mean_o, mean_h, options[TRACE])
-    else:
-        if options[STRETCH]:
-            factor = spread_ratio(deviation(o, mean_o), deviation(h, mean_h))
-        shift_h = mean_o - mean_h * factor
-        shift_f = mean_o - mean_h + mean_f * (1 - factor)
-    _transform(h, factor, shift_h)
-    _transform(f, factor, shift_f)
+        transform(f, 1 / state[FACTOR] if state[FACTOR] > 0 else 1.0, 0.0)
 
 
 @helper
@@ -80,6 +76,37 @@ def qm(
     to_probabilities(h, d)
     for i in range(x.size):
         d[i] = quantile(o, d[i])
+    trace = options[TRACE]
+    if trace > 0:
+        dry_h, dry_f = dry_share(h, trace), dry_share(f, trace)
+        for i in range(below(x, trace * ON_THRESHOLD)):
+            d[i] = dry_in_sim(o, h, dry_h, dry_f, p[i])
+
+
+@helper
+def _qdm_ratios(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, trace: float, d: Floats
+) -> None:
+    """D = x · Q_O(p) / Q_H(p) where all three are wet. A ratio with a dry day would be noise."""
+    dry_o, dry_h, dry_f = dry_share(o, trace), dry_share(h, trace), dry_share(f, trace)
+    size, heavier = top_ratio(o, h, trace), intensity_ratio(h, f, trace)
+    most = 2 * max(o[-1], f[-1]) if dry_h > 0 and wet_days(h, trace) < FEW else np.inf
+    for i in range(x.size):
+        observed, modelled = quantile(o, p[i]), quantile(h, p[i])
+        if is_dry(x[i], trace):
+            d[i] = dry_in_sim(o, h, dry_h, dry_f, p[i])
+            d[i] = 0.0 if is_dry(d[i], trace) else d[i] * heavier
+        elif dry_h == 1:
+            d[i] = (0.0 if is_dry(observed, trace) else observed) + x[i]
+        elif is_dry(observed, trace) and dry_o >= dry_h:
+            d[i] = dry_in_obs(f, dry_o, dry_h, dry_f, p[i]) * min(size, 1.0)
+        elif is_dry(modelled, trace):
+            d[i] = quantile(o, dry_h) + x[i] * min(size, 1.0)
+        else:
+            d[i] = observed * quantile_ratio(x[i], modelled, trace)
+            if dry_h > 0:  # next to the dry days, Q_H is small whatever Q_O is
+                d[i] = min(d[i], max(2 * observed, observed + max(size, 1.0) * (x[i] - modelled)))
+        d[i] = min(d[i], most)
 
 
 @helper
@@ -87,29 +114,15 @@ def qdm(
     o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Floats, state: Floats, d: Floats
 ) -> None:
     """D = x + Q_O(p) - Q_H(p), or x · Q_O(p) / Q_H(p)."""
-    trace = options[TRACE]
-    for i in range(x.size):
-        observed, modelled = quantile(o, p[i]), quantile(h, p[i])
-        if trace < 0:
-            d[i] = observed + (x[i] - modelled)
-        else:
-            d[i] = observed * quantile_ratio(x[i], modelled, trace)
-
-
-@helper
-def cdft(
-    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Floats, state: Floats, d: Floats
-) -> None:
-    """D = Q_F(P_H(Q_O(p))), on aligned samples; D = x where H is all dry."""
-    if h[-1] < options[TRACE]:
+    if options[TRACE] >= 0:
+        _qdm_ratios(o, h, f, x, p, options[TRACE], d)
+    elif options[BOUNDED]:
+        low, high = options[LOW], options[HIGH]
         for i in range(x.size):
-            d[i] = x[i]
-        return
-    for i in range(x.size):
-        d[i] = quantile(o, p[i])
-    to_probabilities(h, d)
-    for i in range(x.size):
-        d[i] = quantile(f, d[i])
+            d[i] = bounded_change(quantile(o, p[i]), quantile(h, p[i]), x[i], low, high)
+    else:
+        for i in range(x.size):
+            d[i] = quantile(o, p[i]) + (x[i] - quantile(h, p[i]))
 
 
 @helper
@@ -123,25 +136,3 @@ def qm_reach(o: Floats, h: Floats, f: Floats, options: Floats, state: Floats) ->
     """Out of bounds: x outside the range of H. Dry days are within bounds."""
     under = below(f, h[0] - slack(h)) if h[0] >= options[TRACE] else 0
     return under, f.size - below(f, max(h[-1] + slack(h), options[TRACE]))
-
-
-@helper
-def _ranked_below(o: Floats, f: Floats, value: float) -> int:
-    """Count the values of `f` whose Q_O(p) is below `value`."""
-    low, high = 0, f.size
-    while low < high:
-        i = (low + high) >> 1
-        first, stop = below(f, f[i]), below(f, np.nextafter(f[i], np.inf))
-        if quantile(o, (first + stop - 1) / (2 * f.size - 2) if f.size > 1 else 0.5) < value:
-            low = stop
-        else:
-            high = first
-    return low
-
-
-@helper
-def cdft_reach(o: Floats, h: Floats, f: Floats, options: Floats, state: Floats) -> tuple[int, int]:
-    """Out of bounds: Q_O(p) outside the range of H. Dry days are within bounds."""
-    least, most = h[0] - slack(h), max(h[-1] + slack(h), options[TRACE])
-    under = _ranked_below(o, f, least) if o[0] < least and h[0] >= options[TRACE] else 0
-    return under, f.size - _ranked_below(o, f, most) if o[-1] >= most else 0

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .compile import Floats, Ints, gufunc, helper
-from .options import HIGH, LOW, STRETCH, TRACE
-from .samples import enough, mean_ratio, settle, spread_ratio
+from .options import BOUNDED, HIGH, LOW, STRETCH, TOP_UP, TRACE
+from .samples import bounded_change, enough, mean_ratio, settle, spread_ratio
 
 MOMENTS = ("count", "mean", "std")
 
@@ -53,6 +53,23 @@ def _of_window(table: Floats, group: int, window: int) -> tuple[float, float, fl
     return count, mean, np.sqrt(squares / count)
 
 
+@helper
+def _ratio(top: float, mean: float, std: float, trace: float) -> float:
+    """Return a ratio of means. A mean below the trace may be of rare but real rain: allow it 10."""
+    if 0 < mean < trace and std * std > 10 * trace * mean:
+        return min(max(top, 0.0) / mean, 10.0)
+    return mean_ratio(top, mean, trace)
+
+
+@helper
+def _bend(value: float, knee: float, end: float, farthest: float) -> float:
+    """Bend values beyond `knee` smoothly, so that the `farthest` one just reaches `end`."""
+    past, room, wanted = value - knee, end - knee, farthest - knee
+    if past * room <= 0 or wanted / room <= 1:
+        return value
+    return knee + past / (1 + past * (1 / room - 1 / wanted))
+
+
 @gufunc("f8[:] f8[:] f8[:] f8[:] i8[:] i8 f8[:] f8[:]")
 def rescale(
     to: Floats,
@@ -66,23 +83,44 @@ def rescale(
 ) -> None:
     """Write x + mean(to) - mean(source), or x · mean(to) / mean(source), from their moments.
 
-    With STRETCH, x is first stretched about its `own` mean by std(to) / std(source).
+    With STRETCH, x is first stretched about its `own` mean by std(to) / std(source). A BOUNDED x is
+    not shifted but drawn towards a bound, until its `own` mean has made the bounded change.
     """
-    factor, shift = np.empty(to.size // 3), np.empty(to.size // 3)
-    for g in range(factor.size):
+    n, trace, low, high = to.size // 3, options[TRACE], options[LOW], options[HIGH]
+    factor, shift, level = np.empty(n), np.empty(n), np.empty(n)
+    for g in range(n):
         count_to, mean_to, std_to = _of_window(to, g, window)
         count, mean, std = _of_window(source, g, window)
         if not enough(min(count, count_to), max(count, count_to)):
             mean = np.nan
-        factor[g], shift[g] = 1.0, mean_to - mean
-        if options[TRACE] >= 0 and shift[g] == shift[g]:
-            factor[g], shift[g] = mean_ratio(mean_to, mean, options[TRACE]), 0.0
-        elif options[STRETCH]:
+        mean_own = _of_window(own, g, window)[1]
+        factor[g], shift[g], level[g] = 1.0, mean_to - mean, mean_to
+        if shift[g] != shift[g]:
+            continue
+        if trace >= 0:
+            factor[g], shift[g] = _ratio(mean_to, mean, std, trace), 0.0
+            if options[TOP_UP] and factor[g] * mean < mean_to * (1 - 1e-9) and mean_to > 0:
+                shift[g] = mean_to - factor[g] * mean
+            level[g] = factor[g] * mean_own + shift[g]
+            continue
+        if options[BOUNDED]:
+            level[g] = bounded_change(mean_to, mean, mean_own, low, high)
+            end = high if level[g] > mean_own else low
+            factor[g] = (end - level[g]) / (end - mean_own) if level[g] != mean_own else 1.0
+        if options[STRETCH]:
             factor[g] = spread_ratio(std_to, std)
-            shift[g] += (1 - factor[g]) * _of_window(own, g, window)[1]
+        if options[BOUNDED]:
+            shift[g] = level[g] - factor[g] * mean_own
+        elif options[STRETCH]:
+            shift[g] += (1 - factor[g]) * mean_own
     for t in range(x.size):
-        value = x[t] * factor[labels[t]] + shift[labels[t]]
-        out[t] = settle(value, options[TRACE], options[LOW], options[HIGH])
+        g = labels[t]
+        value = x[t] * factor[g] + shift[g]
+        if options[BOUNDED]:
+            end = high if value > level[g] else low
+            value = _bend(value, (level[g] + end) / 2, end, end * factor[g] + shift[g])
+        # In a desert, a scaled drizzle below the trace can be most of the total.
+        out[t] = settle(value, min(trace, level[g] / 10) if trace > 0 else trace, low, high)
 
 
 @gufunc("f8[:] f8[:] f8[:] f8[:] i8[:] i8[:] i8 f8[:] f8[:]")

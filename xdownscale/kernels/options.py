@@ -16,15 +16,22 @@ from .compile import Floats
     TAIL_LENGTH,
     TAIL_POINTS,
     STRETCH,
+    TOP_UP,  # what a guarded ratio leaves short of the mean is added
     GRID_POINTS,
     GRID_MARGIN,
     MASK,
     WET,
     SIMULATIONS,
-) = range(14)
+) = range(15)
 
-NO_TAILS, SIMPLE, LIMITED, OBSERVED = range(4)
-TAIL_SCHEMES = {None: NO_TAILS, "simple": SIMPLE, "limited": LIMITED, "observed": OBSERVED}
+NO_TAILS, SIMPLE, LIMITED, OBSERVED, CHANGE = range(5)
+TAIL_SCHEMES = {
+    None: NO_TAILS,
+    "simple": SIMPLE,
+    "limited": LIMITED,
+    "observed": OBSERVED,
+    "change": CHANGE,
+}
 
 
 def pack(values: dict[int, float]) -> Floats:

@@ -137,8 +137,10 @@ def settle(value: float, trace: float, low: float, high: float) -> float:
 def bounded_change(o: float, h: float, f: float, low: float, high: float) -> float:
     """Return o + f - h, the change shrunk where o is nearer than h to the bound that it moves to.
 
-    It then covers the same share of the way to that bound (Lange 2019).
+    It then covers the same share of the way to that bound (Lange 2019). A model may itself pass a
+    bound, as humidity does; it then counts as on it.
     """
+    h, f = settle(h, -np.inf, low, high), settle(f, -np.inf, low, high)
     if low < h and o < h and f < h:
         value = low + (o - low) * (f - low) / (h - low)
     elif h < high and h < o and h < f:

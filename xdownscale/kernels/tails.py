@@ -3,8 +3,19 @@
 from __future__ import annotations
 
 from .compile import Floats, helper
-from .options import GRID_POINTS, LIMITED, OBSERVED, TAIL_LENGTH, TAIL_POINTS, TAILS, TRACE
-from .samples import mean, mean_ratio, quantile, quantile_ratio
+from .options import (
+    BOUNDED,
+    GRID_POINTS,
+    HIGH,
+    LIMITED,
+    LOW,
+    OBSERVED,
+    TAIL_LENGTH,
+    TAIL_POINTS,
+    TAILS,
+    TRACE,
+)
+from .samples import bounded_change, mean, mean_ratio, quantile, quantile_ratio
 
 
 @helper
@@ -47,7 +58,7 @@ def ceiling(o: Floats, h: Floats, f: Floats, trace: float) -> float:
 
 @helper
 def extend(
-    x: Floats, inner_x: Floats, inner_d: Floats, trace: float, most: float, d: Floats
+    x: Floats, inner_x: Floats, inner_d: Floats, options: Floats, most: float, d: Floats
 ) -> None:
     """D = x + mean(D - x), or x · sum D / sum x, over the inner values.
 
@@ -55,7 +66,11 @@ def extend(
     ones, which say nothing of wet days, D is at most 2 x.
     """
     mean_x, mean_d = mean(inner_x), mean(inner_d)
-    slope = 1.0
+    slope, trace = 1.0, options[TRACE]
+    if options[BOUNDED]:
+        for i in range(x.size):
+            d[i] = bounded_change(mean_d, mean_x, x[i], options[LOW], options[HIGH])
+        return
     if trace >= 0:
         slope = min(mean_ratio(mean_d, mean_x, trace), 10.0 if mean_x < 100 * trace else 1e300)
         if mean_x < trace or mean_x <= 0:

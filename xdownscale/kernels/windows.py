@@ -7,12 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from . import cdft as exact
 from . import cdft_grid, formulas, tails
 from .compile import Floats, Gufunc, Ints, allocating, gufunc, helper
-from .draws import mix, uniform
+from .draws import mix
+from .dry import draw_ranks, is_dry, spread
 from .formulas import FACTOR, SHIFT
-from .options import HIGH, LOW, MASK, NO_TAILS, OBSERVED, SEED, TAIL_POINTS, TAILS, TRACE
-from .samples import ON_THRESHOLD, below, enough, settle, stuck
+from .options import (
+    BOUNDED,
+    CHANGE,
+    HIGH,
+    LOW,
+    MASK,
+    NO_TAILS,
+    OBSERVED,
+    SEED,
+    TAIL_POINTS,
+    TAILS,
+    TRACE,
+)
+from .samples import ON_THRESHOLD, below, bounded_change, enough, settle, stuck
 from .sorting import keep
 from .vector import at
 
@@ -21,27 +35,39 @@ POOL, OBS_WINDOW, HIST_WINDOW, SIM_WINDOW = 0, 1, 3, 5
 FLOAT_ROWS, INT_ROWS = 11, 6
 
 
-@helper
-def _spread_dry(x: Floats, trace: float) -> int:
-    """Spread the values below `trace` evenly between 0 and `trace`; count them."""
-    count = below(x, trace * ON_THRESHOLD)
-    step = trace * ON_THRESHOLD / count
-    for i in range(count):
-        x[i] = (i + 0.5) * step
-    return count
+#: Values at a bound are spread over this share of the range, to give each a rank.
+_HAIR = 1e-9
 
 
 @helper
-def _draw_dry(ranks: Ints, days: Ints, dry: int, key: int) -> None:
-    """Give each dry day to be mapped its own random rank among the window's `dry` days."""
-    count = 0
-    while count < ranks.size and ranks[count] < dry:
-        count += 1
-    start = uniform(key, 0)
-    for i in range(count):
-        ranks[i] = min(int((i + start) * dry / count), dry - 1)
-        j = int(uniform(key, i + 1) * (i + 1))
-        days[i], days[j] = days[j], days[i]
+def _spread_ends(x: Floats, options: Floats) -> tuple[int, int]:
+    """Spread the dry values, or those at a bound; return the range of ranks of the others."""
+    if options[TRACE] > 0:
+        first = below(x, options[TRACE] * ON_THRESHOLD)
+        spread(x[:first], 0.0, options[TRACE] * ON_THRESHOLD)
+        return first, x.size
+    low, high = options[LOW], options[HIGH]
+    hair = _HAIR * (high - low)
+    first = below(x, low + hair) if x[0] > low - hair else 0
+    stop = below(x, high - hair) if x[-1] < high + hair else x.size
+    spread(x[:first], low, low + hair)
+    spread(x[stop:], high - hair, high)
+    return first, stop
+
+
+@helper
+def _finish(d: Floats, x: Floats, options: Floats, state: Floats) -> None:
+    """Put back what was taken out of F, zero the dry days, and keep to the bounds."""
+    trace, low, high = options[TRACE], options[LOW], options[HIGH]
+    factor, shift = state[FACTOR], state[SHIFT]
+    if options[BOUNDED]:
+        near = 4 * _HAIR * (high - low)
+        for j in range(d.size):
+            value = bounded_change(d[j], x[j], x[j] + shift, low, high) if shift else d[j]
+            d[j] = low if value < low + near else high if value > high - near else value
+    else:
+        for j in range(d.size):
+            d[j] = settle(0.0 if is_dry(d[j], trace) else d[j] * factor + shift, trace, low, high)
 
 
 @helper
@@ -76,7 +102,7 @@ def _window_mapper(
             return
         _gather(f, ranks, x, p)
         base(o, h, f, x[:m], p[:m], options, state, d[:m])
-        if options[TAILS] == NO_TAILS:
+        if options[TAILS] == NO_TAILS or options[TAILS] == CHANGE:  # which is part of the base
             return
         low, high = tails.lengths(n, under, over, options)
         observed = options[TAILS] == OBSERVED
@@ -100,7 +126,7 @@ def _window_mapper(
                 side = int(high == n) - int(low == n)
                 count = tails.stand_ins(o, h, side, options, inner_x, inner_d)
             most = tails.ceiling(o, h, f, options[TRACE])
-            tails.extend(x[a:b], inner_x[:count], inner_d[:count], options[TRACE], most, d[a:b])
+            tails.extend(x[a:b], inner_x[:count], inner_d[:count], options, most, d[a:b])
 
     map_window.__qualname__ = f"map_window_{name}"  # cached code is told apart by name
     return (allocating if base is cdft_grid.base else helper)(map_window)
@@ -135,7 +161,7 @@ def _walker(name: str, prepare: Callable[..., None], base: Any, reach: Any) -> G
         slots that it maps. ``marks[0]`` counts up from 0.
         """
         every, times, slots, ranks, days = marks[0], marks[1], marks[2], marks[3], marks[4]
-        trace, low, high, state = options[TRACE], options[LOW], options[HIGH], work[6]
+        trace, state = options[TRACE], work[6]
         for i in range(out.size):
             out[i] = np.nan
         for block in range(blocks.shape[0]):
@@ -175,23 +201,26 @@ def _walker(name: str, prepare: Callable[..., None], base: Any, reach: Any) -> G
                 for j in range(m):
                     days[j] = at(sim_days, start + at(slots, ranks[j]))
                 state[FACTOR], state[SHIFT] = 1.0, 0.0
-                prepare(o, h, f, options, state)
-                if trace > 0:
-                    if o[-1] < trace * ON_THRESHOLD and not options[MASK]:
+                if not options[BOUNDED]:
+                    prepare(o, h, f, options, state)
+                if trace > 0 or options[BOUNDED]:
+                    if is_dry(o[-1], trace):
                         state[FACTOR] = 0.0  # it has never been seen to rain
-                    _spread_dry(o, trace)
-                    _spread_dry(h, trace)
-                    dry = _spread_dry(f, trace)
-                    # The wettest days tell cells apart, whatever their units, place or chunk.
+                    _spread_ends(o, options)
+                    _spread_ends(h, options)
+                    lowest, highest = _spread_ends(f, options)
+                    # The highest days tell cells apart, whatever their units, place or chunk.
                     key = mix(mix(int(options[SEED]), g), block)
-                    for i in range(max(dry, n - 3), n):
+                    for i in range(max(lowest, highest - 3), highest):
                         key = mix(key, at(sim_days, start + slots[i]))
-                    _draw_dry(ranks[:m], days, dry, key)
+                    draw_ranks(ranks[:m], days, 0, lowest, key)
+                    draw_ranks(ranks[:m], days, highest, n, key)
+                if options[BOUNDED]:  # only now, as it moves values off the bounds
+                    prepare(o, h, f, options, state)
                 map_window(o, h, f, ranks[:m], options, work, every)
-                d, factor, shift = work[0], state[FACTOR], state[SHIFT]
+                d = work[0]
                 if not options[MASK]:
-                    for j in range(m):
-                        d[j] = settle(d[j] * factor + shift, trace, low, high)
+                    _finish(d[:m], work[1], options, state)
                 for j in range(m):
                     out[np.uint32(days[j])] = d[j]
 
@@ -203,5 +232,5 @@ def _walker(name: str, prepare: Callable[..., None], base: Any, reach: Any) -> G
 qm = _walker("qm", formulas.unchanged, formulas.qm, formulas.qm_reach)
 dqm = _walker("dqm", formulas.detrend, formulas.qm, formulas.qm_reach)
 qdm = _walker("qdm", formulas.unchanged, formulas.qdm, formulas.everywhere)
-cdft = _walker("cdft", formulas.align, formulas.cdft, formulas.cdft_reach)
+cdft = _walker("cdft", exact.align, exact.base, exact.reach)
 cdft_on_grid = _walker("cdft_on_grid", cdft_grid.prepare, cdft_grid.base, cdft_grid.reach)

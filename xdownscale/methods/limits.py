@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+from ..inputs.calendars import DAY
 from ..inputs.measures import Measure
 from ..inputs.messages import InputError
 from ..inputs.variables import DIRECTION, TEMPERATURE, Preset
@@ -42,6 +43,8 @@ class Limits:
                     "whose zero is arbitrary. Use kind='additive', or convert obs to K."
                 )
             trace = measure.number("trace", (preset.trace or 0) if trace is None else trace)
+            if options.get("trace") is None and preset.accumulates:
+                trace *= min(DAY / (measure.step or DAY), 1)  # that of one day in a longer step
             if not 0 <= trace < math.inf:
                 raise InputError(f"trace must be 0 or more; got {options['trace']!r}.")
         else:

@@ -11,7 +11,10 @@ from ..inputs.messages import InputError
 from ..inputs.series import Series
 from ..kernels import moments
 from ..kernels import options as place
+from ..kernels.compile import Floats
+from ..kernels.trends import Trend
 from .job import Job
+from .trends import trend_of
 
 
 def scale(job: Job, dtype: Any) -> xr.DataArray:
@@ -24,14 +27,28 @@ def scale(job: Job, dtype: Any) -> xr.DataArray:
         )
     to, source = job.obs.moments(), job.hist.moments()
     series = [to, source, job.sim.moments() if stretch else source, job.sim.series]
-    constants = [job.sim.labels, job.grouping.window, job.packed({place.STRETCH: stretch})]
+    constants = [
+        job.sim.labels,
+        job.grouping.window,
+        job.packed({place.STRETCH: stretch, place.TOP_UP: True}),
+    ]
+    if stretch and (trend := trend_of(job, 30)):
+        return job.run(_rescale_around_trend, series, [trend, constants[-1]], dtype)
     return job.run(moments.rescale, series, constants, dtype)
+
+
+def _rescale_around_trend(
+    obs: Floats, hist: Floats, own: Floats, sim: Floats, trend: Trend, options: Floats, out: Floats
+) -> None:
+    def run(unclipped: Floats) -> None:
+        moments.rescale(obs, hist, own, sim, trend.labels, trend.window, unclipped, out)
+
+    trend.around(run, obs, hist, sim, options, out)
 
 
 def change_factor(job: Job, dtype: Any) -> xr.DataArray:
     """Move obs by the difference, or ratio, between the means of sim and hist."""
-    source = job.hist.moments()
-    series = [job.sim.moments(), source, source, job.obs.series]
+    series = [job.sim.moments(), job.hist.moments(), job.obs.moments(), job.obs.series]
     return job.run(
         moments.rescale, series, [job.obs.labels, job.grouping.window, job.packed()], dtype
     )

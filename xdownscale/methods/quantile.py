@@ -4,25 +4,35 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..kernels import options as place
 from ..kernels import windows
+from ..kernels.compile import Floats, Gufunc, Ints
 from ..kernels.plan import Plan, map_quantiles
+from ..kernels.trends import Trend
 from .job import Job
+from .trends import trend_of
 
 
 def adjust(job: Job, dtype: Any) -> xr.DataArray:
     """Map sim; with a boolean `dtype`, mark its values that are out of bounds instead."""
     options, samples = job.options, (job.obs, job.hist, job.sim)
     tails, on_grid = options["tails"], options.get("solver") == "grid"
+    length, points = options["tail_length"], options["tail_points"]
     if tails == "auto":
-        tails = "observed" if job.measure.preset.ceiling and job.method == "cdft" else "limited"
+        tails = "limited"
+        if job.method == "cdft" and (job.limits.bounded or job.limits.trace is not None):
+            tails = "change" if not on_grid else "observed" if job.limits.bounded else tails
+        if tails == "limited":  # ten values would be a third of a monthly sample
+            tenth = max(np.bincount(job.hist.labels).max() * job.grouping.window // 10, 1)
+            length, points = min(length, tenth), min(points, tenth)
     packed = job.packed(
         {
             place.TAILS: place.TAIL_SCHEMES[tails],
-            place.TAIL_LENGTH: options["tail_length"],
-            place.TAIL_POINTS: options["tail_points"],
+            place.TAIL_LENGTH: length,
+            place.TAIL_POINTS: points,
             place.STRETCH: options.get("align") == "mean_std",
             place.GRID_POINTS: options["grid_points"] if on_grid else 0,
             place.GRID_MARGIN: options.get("grid_margin", 0),
@@ -32,6 +42,24 @@ def adjust(job: Job, dtype: Any) -> xr.DataArray:
     walk = getattr(windows, "cdft_on_grid" if on_grid else job.method)
     labels = [sample.labels for sample in samples]
     plan = Plan.of(labels, job.grouping.count, job.grouping.window, job.blocks())
-    return job.run(
-        map_quantiles, [sample.series for sample in samples], [walk, plan, packed], dtype
+    series, trend = [sample.series for sample in samples], trend_of(job, options.get("year_window"))
+    if trend is None:
+        return job.run(map_quantiles, series, [walk, plan, packed], dtype)
+    return job.run(_map_around_trend, series, [trend, labels, walk, plan, packed], dtype)
+
+
+def _map_around_trend(
+    obs: Floats,
+    hist: Floats,
+    sim: Floats,
+    trend: Trend,
+    labels: list[Ints],
+    walk: Gufunc,
+    plan: Plan,
+    options: Floats,
+    out: Floats,
+) -> None:
+    means = trend.means(obs, labels[0], options), trend.means(hist, labels[1], options)
+    trend.around(
+        lambda own: map_quantiles(obs, hist, sim, walk, plan, own, out), *means, sim, options, out
     )
