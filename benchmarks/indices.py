@@ -73,7 +73,7 @@ def searches():
     obs, sim = pr.sel(time=slice("1950", "1979")), pr.sel(time=slice("1980", "2009"))
 
     def generate():
-        return sim.downscale.weather_generator(obs, obs, simulations=30_000)
+        return sim.downscale.weather_generator(obs, obs, simulations=30_000, search="published")
 
     case = f"30,000 simulations of 30 years at Vancouver ({int(generate().accepted)} accepted)"
     table(["Case", "Time (s)"], [*rows, [case, f"{best(generate, 1):.2f}"]])
