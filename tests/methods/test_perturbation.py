@@ -35,7 +35,8 @@ def test_a_uniform_change_comes_through_in_every_climate(wet, model, by_month):
         obs, hist = (x.resample(time="MS").mean(keep_attrs=True) for x in (obs, hist))
     for factor in (1, 0.7, 1.3):
         out, expected = times(hist, factor).downscale.qp(obs, hist), obs.values * factor
-        np.testing.assert_allclose(out, np.where(expected < 0.05, 0, expected), rtol=1e-6)
+        trace = 0.05 / (365.25 / 12 if by_month else 1)
+        np.testing.assert_allclose(out, np.where(expected < trace, 0, expected), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("wet", "model", "kept"), [(0.1, 0.4, 0.7), (0.8, 0.3, 0.5)])
