@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import contextlib
-import glob
+import io
 import itertools
 import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import fsspec
 import xarray as xr
+from fsspec.compression import compr
+from fsspec.utils import infer_compression
 
 from ..inputs import chunks as working
 from ..inputs.calendars import time_dim
 from ..inputs.datasets import tidy
 from ..inputs.messages import InputError, listed
 from ..inputs.units import SAME, conversion
-from . import journal
+from . import journal, stamps
 from .csv_table import read_csv
 from .locations import Location
+from .netcdf_input import open_netcdf
 
 Path = str | os.PathLike[str]
 
 
-def _chunked(dataset: xr.Dataset, place: Location) -> xr.Dataset:
+def _chunked(dataset: xr.Dataset, token: str) -> xr.Dataset:
     """Keep the chunks of the file in space, and gather them in time to a useful size."""
-    time, token = time_dim(dataset), place.stamp()
+    time = time_dim(dataset)
     for name, array in list(dataset.data_vars.items()):
         stored = array.encoding.get("preferred_chunks", {})
         chunks = {dim: stored.get(dim, size) or 1 for dim, size in array.sizes.items()}
@@ -41,31 +43,28 @@ def _chunked(dataset: xr.Dataset, place: Location) -> xr.Dataset:
 
 def _open_one(place: Location, csv: dict[str, Any], **options: Any) -> xr.Dataset:
     options |= {"decode_timedelta": False, "chunks": None}
-    journal.need_finished(place)
-    if place.is_zarr():
+    is_zarr = place.is_zarr()
+    if is_zarr or not place.web:
+        journal.need_finished(place)
+    if is_zarr:
         unified = (place / ".zmetadata").exists() or (
             (place / "zarr.json").exists()
             and b'"consolidated_metadata": {' in (place / "zarr.json").read()
         )
         dataset = xr.open_zarr(place.store(read_only=True), consolidated=unified, **options)
         dataset.attrs.pop(journal.ATTRIBUTE, None)
-        return _chunked(dataset, place)
+        return _chunked(dataset, stamps.of_store(place, unified))
     if not place.exists():
         raise InputError("there is no such file or store.")
-    if place.fs.isdir(place.path):
+    if not place.web and place.fs.isdir(place.path):
         raise InputError(
             "it is a folder, but not a Zarr store. Name its files, as in 'folder/*.nc'."
         )
-    with place.fs.open(place.path, "rb") as file:
-        start = file.read(4)
-    if start[:3] == b"CDF" or start == b"\x89HDF" or place.path.endswith((".nc", ".nc4")):
-        path = (
-            place.path
-            if place.local
-            else fsspec.filesystem("simplecache", fs=place.fs).open(place.path).name
-        )
-        return _chunked(xr.open_dataset(path, engine="netcdf4", **options), place)
-    with place.fs.open(place.path, "rb", compression="infer") as file:
+    start, name = place.start(4), place.without_query
+    if start[:3] == b"CDF" or start == b"\x89HDF" or name.endswith((".nc", ".nc4")):
+        return _chunked(*open_netcdf(place, start == b"\x89HDF", **options))
+    packing = infer_compression(name)
+    with compr[packing](io.BytesIO(place.read()), mode="rb") as file:
         return read_csv(file.read(), **csv).chunk()
 
 
@@ -76,6 +75,8 @@ def _open(place: Location, csv: dict[str, Any], **options: Any) -> xr.Dataset:
         raise InputError(f"{place}: {error}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{place}: it cannot be read ({error}).") from error
+    for each in (dataset, *dataset.variables.values()):
+        each.encoding["source"] = str(place)
     mappings = [n for n, array in dataset.data_vars.items() if "grid_mapping_name" in array.attrs]
     return dataset.set_coords(mappings)
 
@@ -100,13 +101,14 @@ def _join(name: Any, parts: list[tuple[Location, xr.DataArray]]) -> xr.DataArray
     if len(stations) < 2 and all(a.max() < b.min() for a, b in itertools.pairwise(spans)):
         return xr.concat(arrays, time, coords="minimal", compat="equals", join="exact")
     if any(
-        array.dims != (time,) or place.path.endswith((".nc", ".zarr")) for place, array in parts
+        array.dims != (time,) or place.without_query.endswith((".nc", ".zarr"))
+        for place, array in parts
     ):
         raise InputError(
             f"The files of {name!r} overlap in time, as runs or scenarios do: "
             f"{listed(place for place, _ in parts)}. Narrow the pattern, or open them apart."
         )
-    stems = [os.path.splitext(os.path.basename(place.path))[0] for place, _ in parts]
+    stems = [os.path.splitext(os.path.basename(place.without_query))[0] for place, _ in parts]
     named = [
         a if "station" in a.coords else a.assign_coords(station=s)
         for a, s in zip(arrays, stems, strict=True)
@@ -131,6 +133,10 @@ def _combine(datasets: dict[Location, xr.Dataset]) -> xr.Dataset:
             f"{listed(datasets)} differ in grid, period or calendar, so they make no single "
             f"Dataset. Open them apart. ({error})"
         ) from error
+    for name, parts in variables.items():
+        paths = [str(place) for place, _ in parts]
+        if name in merged.variables:
+            merged.variables[name].encoding["source"] = paths if len(paths) > 1 else paths[0]
     merged.attrs = dict(next(iter(datasets.values())).attrs)
     return merged
 
@@ -141,14 +147,10 @@ def expand(
     """List the files and stores that paths and patterns name."""
     places = []
     for each in path if isinstance(path, list | tuple) else [path]:
-        place = Location.of(each, storage_options)
-        if glob.has_magic(place.path) and not place.exists():
-            matches = [Location(place.fs, match) for match in sorted(place.fs.glob(place.path))]
-            if not matches:
-                raise InputError(f"No file matches {each}.")
-            places += matches
-        else:
-            places.append(place)
+        matches = Location.of(each, storage_options).matches()
+        if not matches:
+            raise InputError(f"No file matches {each}.")
+        places += matches
     if not places:
         raise InputError("path names no file.")
     return places
