@@ -1,6 +1,9 @@
 import functools
 import http.server
+import json
 import pickle
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -138,3 +141,25 @@ def test_yearly_files_have_small_caches_and_known_sources(tmp_path):
     with netcdf_input._local(paths[0]) as file:
         assert file["tas"].get_var_chunk_cache()[0] <= 2**20
     assert xdownscale.open(tmp_path / "*.nc").tas.encoding["source"] == paths
+
+
+WORKERS = """
+import json, sys, distributed, xdownscale
+if __name__ == "__main__":
+    data = xdownscale.open("s3://bkt/*.nc", storage_options=json.loads(sys.argv[1]))
+    cluster = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**cluster) as local, distributed.Client(local):
+        print(float(data.tas.sum()), data.tas.data.name)
+"""
+
+
+def test_other_processes_read_remote_netcdf_and_exit_cleanly(s3, tmp_path):
+    pytest.importorskip("distributed")
+    for year, kind in (("2001", "NETCDF4"), ("2002", "NETCDF3_64BIT")):
+        dated = DATA.assign_coords(time=xr.date_range(year, periods=10))
+        dated.to_netcdf(tmp_path / "a.nc", format=kind)
+        s3.fs.put_file(str(tmp_path / "a.nc"), f"bkt/{year}.nc")
+    command = [sys.executable, "-c", WORKERS, json.dumps(s3.options)]
+    out = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    here = xdownscale.open("s3://bkt/*.nc", storage_options=s3.options)
+    assert out.split() == ["1560.0", here.tas.data.name]

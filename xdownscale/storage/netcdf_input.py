@@ -5,12 +5,14 @@ from __future__ import annotations
 import atexit
 import contextlib
 import functools
+import gc
 import hashlib
 import importlib.util
 import io
 import os
 import tempfile
 import uuid
+import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +28,7 @@ CACHE_BYTES = 2**18
 _PAGE_BYTES = 2**21
 
 
-def _local(path: str, mode: str = "r") -> Any:
+def _local(path: str, mode: Any = "r") -> Any:
     import netCDF4
 
     file = netCDF4.Dataset(path, mode)
@@ -43,8 +45,16 @@ def _need_same(place: Location, now: Any, then: Any) -> None:
 
 
 def _fetch(place: Location, state: tuple[Any, ...], start: int, end: int) -> bytes:
-    content = place.fs.cat_file(place.path, start=start, end=min(end, state[0]))
-    _need_same(place, stamps.state(place), state)
+    # h5py holds its lock while we wait for fsspec's thread. Were that thread to collect an h5py
+    # object meanwhile, it would wait for the lock in turn, and for ever.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        content = place.fs.cat_file(place.path, start=start, end=min(end, state[0]))
+        _need_same(place, stamps.state(place), state)
+    finally:
+        if collecting:
+            gc.enable()
     return bytes(content)
 
 
@@ -77,10 +87,18 @@ class _Ranges(io.RawIOBase):
         return len(content)
 
 
+def _close(reference: Any) -> None:
+    if (file := reference()) is not None:
+        file.close()
+
+
 def _by_range(place: Location, state: tuple[Any, ...], mode: str = "r") -> Any:
-    return importlib.import_module("h5netcdf").File(
+    file = importlib.import_module("h5netcdf").File(
         _Ranges(place, state), mode, decode_vlen_strings=True, rdcc_nbytes=CACHE_BYTES
     )
+    # Left open at exit, HDF5 would call into a Python that is gone, and crash.
+    weakref.finalize(file, _close, weakref.ref(file))
+    return file
 
 
 def _discard(path: str) -> None:

@@ -75,8 +75,9 @@ def _open(place: Location, csv: dict[str, Any], **options: Any) -> xr.Dataset:
         raise InputError(f"{place}: {error}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{place}: it cannot be read ({error}).") from error
-    for each in (dataset, *dataset.variables.values()):
-        each.encoding["source"] = str(place)
+    dataset.encoding["source"] = str(place)
+    for variable in dataset.variables.values():
+        variable.encoding["source"] = str(place)
     mappings = [n for n, array in dataset.data_vars.items() if "grid_mapping_name" in array.attrs]
     return dataset.set_coords(mappings)
 
