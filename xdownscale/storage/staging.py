@@ -74,7 +74,7 @@ class _Stage:
                     math.prod(piece.shape[:axis]) * (low - edges[k]) * math.prod(whole[axis + 1 :])
                 )
             path, first = (self.folder / block_name(blocks)).path, int(start) * out.itemsize
-            raw = self.folder.fs.cat_file(path, first, first + piece.nbytes)
+            raw = self.folder.fs.cat_file(path, start=first, end=first + piece.nbytes)
             piece[...] = np.frombuffer(raw, self.dtype).reshape(piece.shape)
         return out
 
