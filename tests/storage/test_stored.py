@@ -82,12 +82,14 @@ def test_som():
     assert np.isin(out, OBS[:, 0, 0]).all() and xr.corr(out, OBS[:, 0, 0]) > 0.5
 
 
-def test_output():
-    np.testing.assert_allclose(xdownscale.open(STORED / "write-1.zarr").tas, EXPECTED)
+@pytest.mark.parametrize("name", ["write-1.zarr", "write-2.zarr"])
+def test_output(name):
+    np.testing.assert_allclose(xdownscale.open(STORED / name).tas, EXPECTED)
 
 
-def test_an_unfinished_write_is_resumed(tmp_path):
-    store = shutil.copytree(STORED / "write-1-unfinished.zarr", tmp_path / "a.zarr")
+@pytest.mark.parametrize("name", ["write-1-unfinished.zarr", "write-2-exchanging.zarr"])
+def test_an_unfinished_write_is_resumed(tmp_path, name):
+    store = shutil.copytree(STORED / name, tmp_path / "a.zarr")
     with pytest.raises(InputError, match="unfinished"):
         xdownscale.open(store)
     adjusted().downscale.to_zarr(store, resume=True)

@@ -414,30 +414,43 @@ class Downscale(Accessor[Held]):
 
     def to_zarr(
         self,
-        store: str | os.PathLike[str],
+        store: str | os.PathLike[str] | Any,
         resume: bool = False,
         overwrite: bool = False,
         progress: bool | None = None,
         chunks: Mapping[str, int] | None = None,
         *,
         storage_options: Mapping[str, Any] | None = None,
+        zarr_format: Literal[2, 3] | None = None,
+        shards: Mapping[str, int] | None = None,
+        encoding: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         """Write to Zarr in bounded memory, on the dask scheduler in use.
 
         Parameters
         ----------
         store
-            A path or an fsspec URL. It is marked complete only once it is.
+            A path, an fsspec URL, a Zarr store, or an Icechunk session, which you then commit.
+            It is marked complete only once it is.
         resume
             Compute only what an interrupted write of the same result left missing.
         overwrite
-            Replace a Zarr store. An input, or any other folder, is never replaced.
+            Replace a Zarr store, once the new result is complete. An input known by its path, or
+            any other folder, is refused.
         progress
             Show a progress bar. None shows it in a terminal or a notebook.
         chunks
             The chunk sizes of the store by dimension, -1 for all. None keeps the working chunks.
         storage_options
             Passed to fsspec.
+        zarr_format
+            2 or 3. None takes Zarr's default.
+        shards
+            The shard sizes by dimension, as multiples of the chunks, -1 for all. A shard is one
+            file, and is held in memory whole. It needs format 3.
+        encoding
+            By variable, as in xarray: ``{"tas": {"dtype": "int16", "scale_factor": 0.01,
+            "_FillValue": -32768}}``. Without ``compressors``, numbers get Blosc LZ4 with shuffle.
 
         Examples
         --------
@@ -446,4 +459,7 @@ class Downscale(Accessor[Held]):
         ['pr', 'tas']
         """
         writing = late("storage.writing")
-        writing.to_zarr(self._data, store, resume, overwrite, progress, chunks, storage_options)
+        form = {"zarr_format": zarr_format, "shards": shards, "encoding": encoding}
+        writing.to_zarr(
+            self._data, store, resume, overwrite, progress, chunks, storage_options, **form
+        )

@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..inputs import origins
 from ..inputs.datasets import (
     Data,
     about,
@@ -22,7 +23,6 @@ from ..inputs.datasets import (
 from ..inputs.extremes import Pair, pairs
 from ..inputs.messages import InputError, listed, one_of, warn
 from ..inputs.variables import DIRECTION, recognise
-from ..storage.locations import remember, sources
 from . import quantile
 from .context import is_piece, samples_sim, say_short, within
 from .job import Job
@@ -99,7 +99,7 @@ def _call(
     trusted: bool = False,
 ) -> Data:
     sim, obs, hist = inputs.values()
-    read = sources(sim, obs, hist, *([] if context is None else [context]), graphs=False)
+    read = origins.unloaded(sim, obs, hist, context)
 
     def whole(sim: Data, obs: Data) -> Data:
         return assemble(sim, results_of({"sim": sim, "obs": obs, "hist": hist}), call, options)
@@ -111,7 +111,7 @@ def _call(
             say_short(method)
     else:
         result = within(context, sim, obs, whole, check=not trusted)
-    remember(result, read)
+    origins.note(result, read)
     return result
 
 

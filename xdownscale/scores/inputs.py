@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from ..inputs import origins
 from ..inputs.calendars import Ints, TimeAxis, common_step
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import Data, about, history, merged, pick, shared_variables
@@ -21,7 +22,6 @@ from ..inputs.series import Series
 from ..inputs.variables import RAIN, recognise
 from ..kernels import moments
 from ..kernels.plan import deal
-from ..storage.locations import remember, sources
 
 #: What messages call the series that the accessor is on.
 OWN = "series"
@@ -160,7 +160,7 @@ def recorded(
     shown = {k: v for k, v in options.items() if not isinstance(v, Data | np.ndarray)}
     words = ", ".join(["self", *list(inputs)[1:]])
     result = result.assign_attrs(history=history({}, f"{call}({words}", shown))
-    remember(result, sources(*inputs.values(), graphs=False))
+    origins.note(result, origins.unloaded(*inputs.values()))
     return result
 
 

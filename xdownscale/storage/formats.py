@@ -12,7 +12,7 @@ from .._version import VERSION
 from ..inputs.messages import InputError
 
 #: The newest version of each stored format that this release writes and reads.
-VERSIONS = {"model": 2, "som": 1, "write": 1}
+VERSIONS = {"model": 2, "som": 1, "write": 2}
 VERSION_KEY = "xdownscale_format_version"
 
 
