@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import weakref
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 import xarray as xr
 
@@ -23,17 +22,31 @@ class Relayout:
     takes the step through a temporary store instead.
     """
 
-    live: ClassVar[weakref.WeakSet[Relayout]] = weakref.WeakSet()
-
-    def __init__(self, source: Any = None, chunks: Any = None, name: str = "") -> None:
-        self.source, self.chunks, self.name = source, chunks, name
+    def __init__(self, name: str = "", chunks: Any = None, source: Any = None) -> None:
+        """Note the name and chunks of the result, and the name, chunks and meta of the source."""
+        self.name, self.chunks, self.source = name, chunks, source
 
     def __call__(self, block: Any) -> Any:
         """Pass a block on."""
         return block
 
-    def __reduce__(self) -> tuple[type[Relayout], tuple[()]]:
-        return Relayout, ()  # workers need no second copy of the source's graph
+    def __reduce__(self) -> tuple[type[Relayout], tuple[Any, ...]]:
+        return Relayout, (self.name, self.chunks, self.source) if self.name else ()
+
+
+def relayouts(arrays: Iterable[Any]) -> list[tuple[Relayout, Any]]:
+    """List the marks in dask arrays with their sources, each after those that it depends on."""
+    import dask.array
+
+    found = {}
+    for graph in (array.dask for array in arrays):
+        for key, layer in graph.layers.items():
+            mark = getattr(getattr(layer, "task", None), "func", None)
+            if isinstance(mark, Relayout) and mark.name == key and mark.source[0] in graph.layers:
+                name, chunks, meta = mark.source
+                source = dask.array.Array(graph.cull_layers([name]), name, chunks, meta=meta)
+                found[key] = mark, source
+    return sorted(found.values(), key=lambda each: (len(each[1].dask.layers), each[0].name))
 
 
 def plan_chunks(
@@ -78,15 +91,39 @@ def conform(series: Series, plan: Plan | None) -> xr.Variable:
     )
 
 
+def _mark_name(source: Any, chunks: Any) -> str:
+    """Name a mark as if dask rechunked by tasks, whichever way it does, without building them.
+
+    Unfinished stores record this name, and resume only if it comes out the same.
+    """
+    import dask.array
+    from dask.array.rechunk import plan_rechunk
+
+    last = source
+    for step in plan_rechunk(source.chunks, chunks, source.dtype.itemsize):
+        name = f"rechunk-merge-{dask.base.tokenize(last, step)}"
+        last = dask.array.Array({}, name, step, meta=source._meta)
+    return str(last.map_blocks(Relayout(), name=f"relayout-{last.name}", meta=last._meta).name)
+
+
 def rechunk(variable: xr.Variable, chunks: Mapping[Any, int]) -> xr.Variable:
-    """Chunk a variable anew, with a mark if that both merges and splits its chunks."""
-    chunked = variable.chunk(chunks)
-    old, new = variable.chunksizes, chunked.chunksizes
-    merged = any(len(old[dim]) > len(new[dim]) for dim in old)
-    if not (merged and any(len(old[dim]) < len(new[dim]) for dim in old)):
-        return chunked
-    mark = Relayout(variable.data, chunked.chunks, f"relayout-{chunked.data.name}")
-    Relayout.live.add(mark)
-    marked = chunked.data.map_blocks(mark, name=mark.name, meta=chunked.data._meta)
-    mark.name = marked.name
-    return chunked.copy(data=marked)
+    """Chunk a variable anew, with a mark if that both merges and splits its chunks.
+
+    The result has the same name under any scheduler.
+    """
+    import dask.array
+
+    if variable.chunks is None or not variable.size:
+        return variable.chunk(chunks)
+    source, old = variable.data, variable.chunks
+    asked = tuple(chunks.get(dim, sizes) for dim, sizes in zip(variable.dims, old, strict=True))
+    new = dask.array.core.normalize_chunks(asked, source.shape)
+    changes = [len(after) - len(before) for before, after in zip(old, new, strict=True)]
+    if not min(changes, default=0) < 0 < max(changes, default=0):
+        return variable.copy(deep=False, data=source.rechunk(new, method="tasks"))
+    mark = Relayout(_mark_name(source, new), new, (source.name, old, source._meta))
+    axes = tuple(range(source.ndim))
+    marked = dask.array.blockwise(
+        mark, axes, source.rechunk(new), axes, name=mark.name, meta=source._meta
+    )
+    return variable.copy(deep=False, data=marked)

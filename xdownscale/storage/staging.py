@@ -1,11 +1,13 @@
 """Change an array's layout in bounded memory, through temporary files.
 
 Each source block becomes one file, which holds its pieces of the new blocks one after another.
-A new block is then one range of each file that it touches.
+A new block is then one range of each file that it touches. Where those ranges would be many and
+small, the step is taken in several levels.
 """
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -18,10 +20,12 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from ..inputs import chunks as working
-from . import scheduling
+from . import layouts, scheduling
 from .locations import Location
 
 Index = tuple[int, ...]
+#: How many ranges one task asks of an object store at a time.
+CONCURRENT_READS = 32
 
 
 def block_name(index: Sequence[Any]) -> str:
@@ -66,17 +70,48 @@ class _Stage:
 
     def read(self, index: Index) -> NDArray[Any]:
         out = np.empty([e[k + 1] - e[k] for e, k in zip(self.new, index, strict=True)], self.dtype)
+        pieces, ranges = [], []
         for blocks, lows, region in self._pieces(self.new, index, self.old):
             piece, start = out[region], 0
+            if not piece.size:
+                continue
             whole = [e[k + 1] - e[k] for e, k in zip(self.old, blocks, strict=True)]
             for axis, (edges, k, low) in enumerate(zip(self.old, blocks, lows, strict=True)):
                 start += (
                     math.prod(piece.shape[:axis]) * (low - edges[k]) * math.prod(whole[axis + 1 :])
                 )
             path, first = (self.folder / block_name(blocks)).path, int(start) * out.itemsize
-            raw = self.folder.fs.cat_file(path, start=first, end=first + piece.nbytes)
+            pieces.append(piece)
+            ranges.append((path, first, first + piece.nbytes))
+        for piece, raw in zip(pieces, _fetch(self.folder.fs, ranges), strict=True):
             piece[...] = np.frombuffer(raw, self.dtype).reshape(piece.shape)
         return out
+
+    def missing(self) -> bool:
+        """Whether any file is still to be written."""
+        indices = np.ndindex(*(len(edges) - 1 for edges in self.old))
+        return not self.folder.names().issuperset(map(block_name, indices))
+
+    def reads(self, name: str) -> dict[Any, Any]:
+        """Return a layer of tasks that read the new blocks."""
+        from dask.task_spec import Task
+
+        return {
+            (name, *index): Task((name, *index), self.read, np.array(index))
+            for index in np.ndindex(*(len(edges) - 1 for edges in self.new))
+        }
+
+
+def _fetch(fs: Any, ranges: list[tuple[str, int, int]]) -> Iterator[bytes]:
+    """Read ranges of files, concurrently where the file system can."""
+    if not (fs.async_impl and ranges):
+        yield from (fs.cat_file(path, start=start, end=end) for path, start, end in ranges)
+        return
+    paths, starts, ends = map(list, zip(*ranges, strict=True))
+    for raw in fs.cat_ranges(paths, starts, ends, batch_size=CONCURRENT_READS):
+        if isinstance(raw, BaseException):
+            raise raw
+        yield raw
 
 
 def blockwise_tasks(array: Any, name: str, call: Any, finished: set[str]) -> tuple[Any, list[Any]]:
@@ -92,17 +127,6 @@ def blockwise_tasks(array: Any, name: str, call: Any, finished: set[str]) -> tup
     return dask.array.Array(graph, name, array.chunks, meta=array._meta), missing
 
 
-def _gathered(source: Any, chunks: Any) -> Any:
-    """Merge small source blocks, along the axes that are to be merged anyway, into fewer files."""
-    for axis, (old, new) in enumerate(zip(source.chunks, chunks, strict=True)):
-        count = working.CHUNK_BYTES // (math.prod(source.chunksize) * source.itemsize)
-        if len(old) > len(new) and count > 1:
-            source = source.rechunk(
-                {axis: tuple(sum(old[k : k + count]) for k in range(0, len(old), count))}
-            )
-    return source
-
-
 def _with_layers(array: Any, layers: dict[str, Any]) -> Any:
     """Return an array whose graph has `layers` in place of those of the same names."""
     graph = array.dask
@@ -112,31 +136,47 @@ def _with_layers(array: Any, layers: dict[str, Any]) -> Any:
     return dask.array.Array(graph, array.name, array.chunks, meta=array._meta)
 
 
+def _staged(
+    source: Any, mark: working.Relayout, folder: Location, progress: bool | None
+) -> dict[Any, Any]:
+    """Write the levels of files that are missing; return the layer that reads the last."""
+    way = layouts.plan(source.chunks, mark.chunks, source.itemsize, folder.local)
+    stages = []
+    for old, new in itertools.pairwise(way):
+        # The name says how the bytes are arranged, so files of another plan are never read.
+        about = repr((mark.name, source.dtype.str, [list(map(int, each)) for each in old + new]))
+        place = folder / f"level-{hashlib.sha256(about.encode()).hexdigest()[:32]}"
+        stages.append(_Stage(place, layouts.edges(old), layouts.edges(new), source.dtype))
+    # A level is removed once the next is whole, so the last whole one is where to go on from.
+    start = next((k + 1 for k in reversed(range(len(stages))) if not stages[k].missing()), 0)
+    for level, stage in enumerate(stages):
+        if level >= start:
+            token = dask.base.tokenize(str(stage.folder))
+            if level:
+                name = f"staged-{token}"
+                layer = stages[level - 1].reads(name)
+                blocks = dask.array.Array(layer, name, way[level], meta=source._meta)
+            else:
+                blocks = source.rechunk(way[0], method="tasks")
+            tasks, missing = blockwise_tasks(
+                blocks, f"stage-{token}", stage.write, stage.folder.names()
+            )
+            scheduling.run([tasks], missing, blocks.npartitions, "Changing layout", progress)
+        if level:
+            stages[level - 1].folder.remove()
+    return stages[-1].reads(mark.name)
+
+
 def through_files(
     arrays: dict[Any, Any], folder: Location, progress: bool | None
 ) -> dict[Any, Any]:
     """Carry out the large changes of layout that arrays depend on; return arrays that read them."""
-    from dask.task_spec import Task
-
-    present = {name for array in arrays.values() for name in array.dask.layers}
-    marks = {mark.name: mark for mark in list(working.Relayout.live) if mark.name in present}
-    large = [mark for mark in marks.values() if mark.source.nbytes > 2 * working.CHUNK_BYTES]
+    large = [
+        (mark, source)
+        for mark, source in working.relayouts(arrays.values())
+        if source.nbytes > 2 * working.CHUNK_BYTES and not source.dtype.hasobject
+    ]
     layers: dict[str, Any] = {}
-    for mark in sorted(large, key=lambda mark: (len(mark.source.dask.layers), mark.name)):
-        source = _gathered(_with_layers(mark.source, layers), mark.chunks)
-        edges = (
-            [np.cumsum([0, *each]) for each in chunks] for chunks in (source.chunks, mark.chunks)
-        )
-        stage = _Stage(folder / mark.name[-32:], next(edges), next(edges), source.dtype)
-        tasks, missing = blockwise_tasks(
-            source,
-            f"stage-{dask.base.tokenize(mark.name, str(folder))}",
-            stage.write,
-            stage.folder.names(),
-        )
-        scheduling.run([tasks], missing, source.npartitions, "Changing layout", progress)
-        layers[mark.name] = {
-            (mark.name, *index): Task((mark.name, *index), stage.read, np.array(index))
-            for index in np.ndindex(*map(len, mark.chunks))
-        }
+    for mark, source in large:
+        layers[mark.name] = _staged(_with_layers(source, layers), mark, folder, progress)
     return {name: _with_layers(array, layers) for name, array in arrays.items()}
