@@ -112,7 +112,7 @@ def _ratios(
         for i in range(p.size):
             d[i] += 0.0 if is_dry(x[i], trace) or wet_o.size == 0 else x[i]
         return
-    if wet_h.size < FEW and wet_h.size < h.size or wet_f.size < 2 or wet_h.size < 2:
+    if (wet_h.size < FEW and wet_h.size < h.size) or wet_f.size < 2 or wet_h.size < 2:
         transform(d[first:], intensity_ratio(h, f, trace), 0.0)
         return
     size, carry = wet_f.size, options[TAILS] == CHANGE

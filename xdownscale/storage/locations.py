@@ -1,4 +1,4 @@
-"""Paths and URLs, and the stores that a lazy array reads."""
+"""Paths and URLs."""
 
 from __future__ import annotations
 
@@ -6,17 +6,13 @@ import contextlib
 import fnmatch
 import glob
 import hashlib
-import io
 import os
-import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import fsspec
 import fsspec.asyn
-import numpy as np
-import xarray as xr
 
 from ..inputs.messages import InputError
 
@@ -204,88 +200,3 @@ class Location:
                 age = [about.get(key) for key in ("mtime", "ETag", "etag", "LastModified")]
                 digest.update(repr((name, about.get("size"), age)).encode())
         return digest.hexdigest()
-
-
-def _read_by(thing: Any) -> Location | None:
-    """Return where a Zarr store or an xarray file manager reads."""
-    kind = type(thing).__name__
-    if kind == "LocalStore":
-        return Location.of(thing.root)
-    if kind == "FsspecStore":
-        fs = getattr(thing.fs, "sync_fs", None)
-        fs = fs or type(thing.fs)(
-            *thing.fs.storage_args, **thing.fs.storage_options | {"asynchronous": False}
-        )
-        return (
-            Location.of(thing.path)
-            if "file" in fs.protocol
-            else Location(fs, fs._strip_protocol(thing.path).rstrip("/"))
-        )
-    if (
-        kind == "CachingFileManager"
-        and isinstance(thing._args[0], str)
-        and os.path.exists(thing._args[0])
-    ):
-        return Location.of(thing._args[0])
-    return None
-
-
-def _search(things: Any) -> list[Location]:
-    """Find the stores anywhere inside an object, by walking it as pickle does."""
-    import cloudpickle
-
-    found: dict[str, Location] = {}
-
-    class Walker(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, thing: Any) -> Any:
-            if (place := _read_by(thing)) is not None:
-                found[str(place)] = place
-            if place is not None or isinstance(thing, np.ndarray):
-                return tuple, ()
-            return super().reducer_override(thing)
-
-    for thing in things:
-        with contextlib.suppress(Exception):  # what cannot be pickled may still be computed
-            Walker(io.BytesIO()).dump(thing)
-    return list(found.values())
-
-
-_loaded_from: dict[int, list[Location]] = {}
-
-
-def _owner(values: Any) -> Any:
-    while isinstance(values.base, np.ndarray):
-        values = values.base
-    return values
-
-
-def _variables(data: Any) -> list[xr.Variable]:
-    if isinstance(data, xr.Dataset):
-        return [array.variable for array in data.data_vars.values()]
-    return [data.variable] if isinstance(data, xr.DataArray) else []
-
-
-def sources(*data: Any, graphs: bool = True) -> list[Location]:
-    """List the files and stores that arrays read, or were computed from.
-
-    Without `graphs`, dask arrays are passed over.
-    """
-    things, found = [], []
-    for variable in (variable for each in data for variable in _variables(each)):
-        held: Any = variable._data
-        if isinstance(held, np.ndarray):
-            found += _loaded_from.get(id(_owner(held)), [])
-        elif variable.chunks is None:
-            things.append(held)
-        elif graphs:
-            things += held.dask.layers.values()
-    return found + (_search(things) if things else [])
-
-
-def remember(result: Any, places: list[Location]) -> None:
-    """Note the sources of a result in memory, which has no graph to tell them."""
-    for variable in _variables(result):
-        if places and isinstance(variable._data, np.ndarray):
-            owner = _owner(variable._data)
-            _loaded_from[id(owner)] = places
-            weakref.finalize(owner, _loaded_from.pop, id(owner), None)
