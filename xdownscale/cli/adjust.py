@@ -89,5 +89,9 @@ def run(parsed: argparse.Namespace) -> None:
         context = widened(parsed.method, options, run=whole, **inputs)
     given: dict[str, Any] = {"context": context, "trusted": context is not None} | inputs
     result: Any = downscale(parsed.method, options=options, **given)
-    with common.scheduler(parsed):
-        common.write(result, parsed.out, resume=parsed.resume, overwrite=parsed.overwrite)
+    if zarr:
+        with common.scheduler(parsed):
+            common.write(result, parsed.out, resume=parsed.resume, overwrite=parsed.overwrite)
+    else:
+        with common.working(parsed, parsed.out) as folder:
+            common.write(result, parsed.out, folder)

@@ -6,16 +6,19 @@ import argparse
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import dask
 import xarray as xr
+from dask.system import CPU_COUNT
 
 from ..accessors.downscale import Downscale
 from ..inputs.calendars import time_dim
 from ..inputs.datasets import tidy
 from ..inputs.messages import InputError, listed, whole
-from ..storage import exporting, reading
+from ..storage import exporting, reading, scratch
 from ..storage.locations import Location
 
 _CSV = ("encoding", "decimal", "dayfirst", "century", "calendar", "missing")
@@ -130,8 +133,17 @@ def need_writable(out: str, overwrite: bool, inputs: Sequence[Sequence[str]], za
 
 
 def is_zarr(out: str) -> bool:
-    """Tell an output store from a single file."""
-    return not out.lower().endswith((".nc", ".nc4", ".csv"))
+    """Tell an output store from a single file, and refuse any other kind of file."""
+    if out.lower().endswith((".nc", ".nc4", ".csv")):
+        return False
+    suffix = re.search(r"[^/\\](\.\d?[a-z][a-z\d]*)$", out, re.IGNORECASE)
+    if suffix and suffix[1].lower() != ".zarr" and "://" not in out:
+        if not Location.of(out).is_zarr():
+            raise InputError(
+                f"--out {out}: {suffix[1]} is not a format that xdownscale writes. End the name "
+                "in .nc, .csv or .zarr, or in / for a Zarr store of this name."
+            )
+    return True
 
 
 def add_files(
@@ -141,20 +153,38 @@ def add_files(
     parser.add_argument(flag, nargs="+", metavar="PATH", help=words, required=required)
 
 
-def write(result: xr.Dataset, out: str, **options: Any) -> None:
+def write(result: xr.Dataset, out: str, folder: Path | None = None, **options: Any) -> None:
     """Write Zarr, or NetCDF or CSV by the suffix."""
     if is_zarr(out):
         Downscale(result).to_zarr(out, **options)
     else:
-        exporting.to_file(result, Path(Location.of(out).path))
+        exporting.to_file(result, Path(Location.of(out).path), folder)
     print(f"Wrote {one_line(listed(result.data_vars))} to {one_line(out)}")
+
+
+@contextlib.contextmanager
+def working(parsed: argparse.Namespace, *outputs: str | None) -> Iterator[Path]:
+    """Start the scheduler, and give a temporary folder beside the first local output.
+
+    The folder is removed after the scheduler has stopped, so that no late task fills it again.
+    """
+    places = [Location.of(out) for out in outputs if out]
+    beside = next((Path(place.path) for place in places if place.local), None)
+    with scratch.folder_beside(beside) as folder, scheduler(parsed):
+        yield folder
 
 
 @contextlib.contextmanager
 def scheduler(parsed: argparse.Namespace) -> Iterator[None]:
     """Run on the cluster that the flags ask for, if any."""
     if parsed.workers is None and parsed.scheduler is None:
-        yield
+        if dask.config.get("scheduler", None) or dask.config.get("pool", None):
+            yield
+            return
+        # Unlike dask's own, this pool is waited for when a task fails.
+        threads = ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT)
+        with threads, dask.config.set(pool=threads):
+            yield
         return
     try:
         from distributed import Client

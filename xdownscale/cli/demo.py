@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -12,14 +13,17 @@ import xarray as xr
 from .. import synthetic
 from ..accessors.downscale import Downscale
 from ..accessors.skill import Skill
-from ..storage import reading
-from .common import one_line
+from ..inputs.messages import InputError
+from ..storage import exporting, reading
+from . import common
 from .tables import category_rows, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's flags."""
-    parser.add_argument("--out", help="the Zarr store (default: in a new temporary folder)")
+    parser.add_argument(
+        "--out", help="a Zarr store or .nc file (default: in a new temporary folder)"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace --out")
 
 
@@ -29,12 +33,30 @@ def _error(series: xr.DataArray, truth: xr.DataArray) -> float:
 
 def run(parsed: argparse.Namespace) -> None:
     """Run the example from end to end."""
-    out = parsed.out or Path(tempfile.mkdtemp(prefix="xdownscale-")) / "demo.zarr"
+    if parsed.out:
+        if parsed.out.lower().endswith(".csv"):
+            raise InputError("--out of the demo is a Zarr store or a .nc file.")
+        common.need_writable(parsed.out, parsed.overwrite, [], common.is_zarr(parsed.out))
+        _show(parsed.out, parsed.overwrite)
+        return
+    folder = tempfile.mkdtemp(prefix="xdownscale-")
+    try:
+        _show(str(Path(folder) / "demo.zarr"), False)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def _show(out: str, overwrite: bool) -> None:
     obs, hist, sim, truth = synthetic.example()
     print("Synthetic climate, 12 x 16 cells. CDF-t trained on 1981-2010, applied to 2071-2100.")
-    Downscale(Downscale(sim).cdft(obs, hist)).to_zarr(out, overwrite=parsed.overwrite)
+    adjusted = Downscale(sim).cdft(obs, hist)
+    if common.is_zarr(out):
+        Downscale(adjusted).to_zarr(out, overwrite=overwrite)
+    else:
+        exporting.to_file(adjusted, Path(out).expanduser())
     result = reading.open(out).load()
-    print(f"Wrote {one_line(out)}\n\nMean absolute error of the quantiles")
+    print(f"Wrote {common.one_line(out)}\n\nMean absolute error of the quantiles")
     print(f"{'':14}{'before':>8}{'after':>8}")
     raw = {"tas": sim.tas - 273.15, "pr": sim.pr * 86400}
     for name, before in raw.items():

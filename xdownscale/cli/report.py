@@ -9,6 +9,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -18,9 +19,11 @@ from .._version import VERSION
 from ..accessors.skill import Skill
 from ..inputs.grids import find_grid
 from ..scores.inputs import Compared
+from ..storage import scratch
 from .tables import Rows, category_rows, score_rows
 
 _MOST_VALUES = 5_000_000  # of one series, in the figures that pool cells
+_OWN = "__series__"
 _HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -62,7 +65,7 @@ def _figure(caption: str, draw: Callable[..., Any]) -> str:
     return f'<figure><img src="{source}" alt="{words}"><figcaption>{words}</figcaption></figure>'
 
 
-def _thinned(arrays: list[xr.DataArray]) -> tuple[dict[str, xr.DataArray], str]:
+def _thinned(arrays: list[xr.DataArray], folder: Path) -> tuple[dict[str, xr.DataArray], str]:
     """Load the series on common cells: all of them, or an even sample of a large grid."""
     roles = ("sim", "truth", "baseline")
     given = Compared.of_several(dict(zip(roles, arrays, strict=False)))
@@ -75,15 +78,17 @@ def _thinned(arrays: list[xr.DataArray]) -> tuple[dict[str, xr.DataArray], str]:
     ):
         step += 1
     chosen = dict.fromkeys(cells, slice(None, None, step))
-    series = {
-        role: each.data.isel(chosen, missing_dims="ignore").compute()
+    sample = {
+        role: each.data.isel(chosen, missing_dims="ignore")
         for role, each in zip(roles, given.all, strict=False)
     }
+    loaded = scratch.computed({r: a.to_dataset(name=_OWN) for r, a in sample.items()}, folder)
+    series = {role: each[_OWN].rename(sample[role].name) for role, each in loaded.items()}
     return series, "all cells" if step == 1 else f"one cell in {step} along each dimension"
 
 
-def _figures(arrays: list[xr.DataArray], scores: xr.Dataset) -> Iterator[str]:
-    series, cells = _thinned(arrays)
+def _figures(arrays: list[xr.DataArray], scores: xr.Dataset, folder: Path) -> Iterator[str]:
+    series, cells = _thinned(arrays, folder)
     lags = {role: Skill(each).autocorrelation(10, anomalies=True) for role, each in series.items()}
     lags = {role: each.where(lags["truth"].notnull().variable) for role, each in lags.items()}
     truth, of = series.pop("truth"), functools.partial
@@ -109,7 +114,9 @@ def _figures(arrays: list[xr.DataArray], scores: xr.Dataset) -> Iterator[str]:
             yield _figure(f"Skill for the highest values{note}.", of(plot.skill_map, maps, 9))
 
 
-def page(series: Mapping[Any, list[xr.DataArray]], scores: Mapping[Any, xr.Dataset]) -> str:
+def page(
+    series: Mapping[Any, list[xr.DataArray]], scores: Mapping[Any, xr.Dataset], folder: Path
+) -> str:
     """Describe each variable's sim, truth and (if given) baseline, and their scores."""
     parts = [_HEAD, f"<p>Made by xdownscale {VERSION}.</p>"]
     for name, arrays in series.items():
@@ -120,5 +127,5 @@ def page(series: Mapping[Any, list[xr.DataArray]], scores: Mapping[Any, xr.Datas
         if "score" in scores[name]:
             caption = "Median skill against the baseline (%), from lowest (1) to highest value (9)"
             parts.append(_table(caption, category_rows({name: scores[name]["score"]})))
-        parts += _figures(arrays, scores[name])
+        parts += _figures(arrays, scores[name], folder)
     return "\n".join([*parts, "</body></html>\n"])

@@ -6,12 +6,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-import dask
-
 from ..accessors.skill import Skill
 from ..inputs.datasets import about, history, merged, shared_variables
 from ..inputs.messages import InputError
-from ..storage import exporting
+from ..storage import exporting, scratch
 from . import common
 from .tables import category_rows, print_table, score_rows
 
@@ -57,9 +55,9 @@ def run(parsed: argparse.Namespace) -> None:
     for name, arrays in series.items():
         with about(name):
             scores[name] = _score(parsed, *arrays)
-    with common.scheduler(parsed):
-        (scores,) = dask.compute(scores)
-        page = report.page(series, scores) if parsed.report else None
+    with common.working(parsed, parsed.out, parsed.report) as folder:
+        scores = scratch.computed(scores, folder)
+        page = report.page(series, scores, folder) if parsed.report else None
     for name, each in scores.items():
         print(f"{common.one_line(name)}, over all cells")
         print_table(score_rows(each.drop_dims("category", errors="ignore")))
