@@ -158,7 +158,10 @@ def test_four_cold_workers_and_the_loss_of_one(stores, small_chunks, tmp_path):
     )
     options = {"n_workers": 4, "threads_per_worker": 1, "host": "127.0.0.1", "silence_logs": 50}
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    with LocalCluster(dashboard_address="127.0.0.1:0", env=env, **options) as cluster, Client(cluster):
+    with (
+        LocalCluster(dashboard_address="127.0.0.1:0", env=env, **options) as cluster,
+        Client(cluster),
+    ):
         result.downscale.to_zarr(tmp_path / "a.zarr")
     assert (tmp_path / "died").exists() and any((tmp_path / "cache").rglob("*.nbc"))
     for name, array in xdownscale.open(tmp_path / "a.zarr").items():

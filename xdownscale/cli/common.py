@@ -137,12 +137,12 @@ def is_zarr(out: str) -> bool:
     if out.lower().endswith((".nc", ".nc4", ".csv")):
         return False
     suffix = re.search(r"[^/\\](\.\d?[a-z][a-z\d]*)$", out, re.IGNORECASE)
-    if suffix and suffix[1].lower() != ".zarr" and "://" not in out:
-        if not Location.of(out).is_zarr():
-            raise InputError(
-                f"--out {out}: {suffix[1]} is not a format that xdownscale writes. End the name "
-                "in .nc, .csv or .zarr, or in / for a Zarr store of this name."
-            )
+    local = "://" not in out
+    if suffix and suffix[1].lower() != ".zarr" and local and not Location.of(out).is_zarr():
+        raise InputError(
+            f"--out {out}: {suffix[1]} is not a format that xdownscale writes. End the name "
+            "in .nc, .csv or .zarr, or in / for a Zarr store of this name."
+        )
     return True
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from typing import Any
@@ -11,6 +12,7 @@ import xarray as xr
 
 from .._version import VERSION
 from ..inputs.grids import find_grid
+from .formats import ORDER
 
 _CHUNK_BYTES = 2**20
 _ROTATED = {"rlat": ("grid_latitude", "Y"), "rlon": ("grid_longitude", "X")}
@@ -78,6 +80,24 @@ def chunk_sizes(variable: xr.Variable) -> tuple[int, ...]:
     return tuple(sizes)
 
 
+def _order_dimensions(dataset: xr.Dataset) -> None:
+    """Put time, Y and X last, in that order, and note the order that a variable had.
+
+    Time may instead lead as the unlimited dimension, so a table of stations stays as it is.
+    """
+    axes = {dim: dataset[dim].attrs.get("axis") for dim in dataset.dims}
+    rank = {dim: {"T": 1, "Z": 2, "Y": 3, "X": 4}.get(axis, 0) for dim, axis in axes.items()}
+    for name, array in list(dataset.data_vars.items()):
+        dims = array.dims
+        leading = int(bool(dims) and axes[dims[0]] == "T" and any(not rank[d] for d in dims))
+        if leading:
+            dataset.encoding["unlimited_dims"] = {dims[0]}
+        order = (*dims[:leading], *sorted(dims[leading:], key=rank.__getitem__))
+        if order != dims and name not in {v.attrs.get("bounds") for v in dataset.coords.values()}:
+            dataset[name] = array.variable.transpose(*order)
+            dataset[name].attrs[ORDER] = json.dumps(dims)
+
+
 def described(dataset: xr.Dataset) -> xr.Dataset:
     """Return a copy with the attributes and encodings that CF 1.11 asks for."""
     dataset = dataset.copy()
@@ -106,6 +126,7 @@ def described(dataset: xr.Dataset) -> xr.Dataset:
         if "standard_name" in attrs and re.fullmatch(_KELVIN, str(attrs.get("units"))):
             scale = "on_scale" if attrs["standard_name"] == "air_temperature" else "unknown"
             attrs.setdefault("units_metadata", f"temperature: {scale}")
+    _order_dimensions(dataset)
     others = re.sub(r"CF-[\d.]+,?", "", str(dataset.attrs.get("Conventions", ""))).strip(", ")
     dataset.attrs["Conventions"] = f"CF-1.11{', ' if ',' in others else ' '}{others}".strip()
     usual = {"title": ", ".join(map(str, dataset.data_vars)), "history": f"xdownscale {VERSION}"}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import itertools
+import json
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,7 @@ from ..inputs.messages import InputError, listed
 from ..inputs.units import SAME, conversion
 from . import journal, stamps
 from .csv_table import read_csv
+from .formats import ORDER
 from .locations import Location
 from .netcdf_input import open_netcdf
 
@@ -78,6 +80,9 @@ def _open(place: Location, csv: dict[str, Any], **options: Any) -> xr.Dataset:
     dataset.encoding["source"] = str(place)
     for variable in dataset.variables.values():
         variable.encoding["source"] = str(place)
+    for name, array in list(dataset.data_vars.items()):
+        if sorted(order := json.loads(array.attrs.pop(ORDER, "[0]"))) == sorted(array.dims):
+            dataset[name] = array.variable.transpose(*order)
     mappings = [n for n, array in dataset.data_vars.items() if "grid_mapping_name" in array.attrs]
     return dataset.set_coords(mappings)
 
