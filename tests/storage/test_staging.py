@@ -12,7 +12,7 @@ import xarray as xr
 
 import xdownscale
 from xdownscale.inputs import chunks as working
-from xdownscale.storage import layouts, staging
+from xdownscale.storage import layouts, scheduling, staging
 from xdownscale.storage.locations import Location
 
 VALUES = np.arange(32 * 5 * 7, dtype="f8").reshape(32, 5, 7)
@@ -143,3 +143,23 @@ def test_a_write_stopped_on_threads_ends_on_a_cluster(s3, cluster):
         write(resume=True)
     result = xdownscale.open("s3://bkt/o.zarr", storage_options=s3.options)
     np.testing.assert_array_equal(result.v, VALUES)
+
+
+def test_a_local_scheduler_finishes_one_block_before_it_expands_the_next():
+    """As where a coarse model is interpolated to each block of observations."""
+    done = []
+
+    def step(name, k):
+        return lambda *_: done.append((name, k))
+
+    graph = {"model": (step("model", -1),)}
+    for k in range(20):
+        graph["fine", k] = (step("fine", k), "model")
+        graph["read", k] = (step("read", k),)
+        graph["obs", k] = (step("obs", k), ("read", k))
+        graph["out", k] = (step("out", k), ("fine", k), ("obs", k))
+    with scheduling.InOrder():
+        dask.get(graph, [("out", k) for k in range(20)])
+    waiting = np.cumsum([(name in ("fine", "obs")) - 2 * (name == "out") for name, _ in done])
+    assert len(done) == 81
+    assert waiting.max() <= 4

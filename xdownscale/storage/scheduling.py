@@ -2,13 +2,39 @@
 
 from __future__ import annotations
 
+import bisect
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 import dask.array
 import dask.base
+import dask.order
+from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
+
+
+class InOrder(Callback):  # type: ignore[misc]
+    """Hold a local scheduler to dask's own order, which finishes one block before the next.
+
+    Left alone it runs whatever became ready last. It would then interpolate a coarse model to the
+    whole fine grid before it reads the first block of observations.
+    """
+
+    _graph: Any = None
+
+    def _start(self, graph: Any) -> None:
+        if self._graph is None:  # a task may compute a graph of its own
+            self._graph, self._order = graph, dask.order.order(graph)
+
+    def _posttask(self, key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        if graph is not self._graph:
+            return
+        ready, fresh = state["ready"], []  # the last is run next
+        while ready and ready[-1] in state["dependents"][key]:
+            fresh.append(ready.pop())
+        for each in fresh:
+            bisect.insort(ready, each, key=lambda task: -self._order[task])
 
 
 def _watched() -> bool:
@@ -39,9 +65,7 @@ def run(
         def finished(key: Any, *_: Any) -> None:
             bar.update(key in wanted)
 
-        from dask.callbacks import Callback
-
-        with Callback(posttask=finished):
+        with Callback(posttask=finished), InOrder():
             get(graph, keys)
 
 

@@ -59,7 +59,9 @@ def _staged(arrays: dict[Any, Any], folder: Path) -> dict[Any, Any]:
 def computed(datasets: Mapping[Any, xr.Dataset], folder: Path) -> dict[Any, xr.Dataset]:
     """Load small results of large inputs."""
     arrays = {(key, n): a for key, each in datasets.items() for n, a in _lazy(each).items()}
-    (values,) = dask.compute(_staged(arrays, folder) if _workers_see(folder) else arrays)
+    arrays = _staged(arrays, folder) if _workers_see(folder) else arrays
+    with scheduling.InOrder():
+        (values,) = dask.compute(arrays)
     return {
         key: _holding(each, {name: values[key, name] for name in _lazy(each)})
         for key, each in datasets.items()
