@@ -8,7 +8,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-CORE = ("kernels", "inputs", "methods", "scores", "storage", "ensembles", "experiments")
+CORE = ("kernels", "inputs", "methods", "scores", "files", "reading", "writing", "test_stored.py")
+CORE += ("ensembles", "experiments")
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 pins = [each.replace(">=", "==") for each in project["dependencies"]]

@@ -5,7 +5,7 @@ import math
 from dask.array.core import normalize_chunks
 
 from xdownscale.inputs import chunks as working
-from xdownscale.storage import layouts
+from xdownscale.writing.staging import layouts
 
 #: Years, latitudes and longitudes. Each source chunk holds ten days of the whole grid.
 PLANS = {

@@ -18,7 +18,7 @@ from .inputs.messages import InputError
 if _typing.TYPE_CHECKING:
     from . import ensembles, experiments, predictors, synthetic
     from . import plot as plot
-    from .storage.reading import open
+    from .reading.opening import open
 
 __all__ = [
     "Downscale",
@@ -41,7 +41,7 @@ for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor
 
 def __getattr__(name: str) -> _typing.Any:
     if name == "open":
-        return _importlib.import_module(f"{__name__}.storage.reading").open
+        return _importlib.import_module(f"{__name__}.reading.opening").open
     if name in _NAMES:  # modules load on first use
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from helpers import METHODS, downscale, years
 
-from xdownscale.inputs.variables import DIRECTION, PRESETS, recognise
+from xdownscale.inputs.quantities.variables import DIRECTION, PRESETS, recognise
 
 STEPS = ("3h", "D", "MS")
 WET = (0.01, 0.05, 0.3, 0.6, 0.9)

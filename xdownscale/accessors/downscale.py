@@ -321,7 +321,7 @@ class Downscale(Accessor[Held]):
         >>> future.downscale.correct_indicator(observed, past).total.units
         'mm'
         """
-        return cast(Held, late("methods.indicators").correct(self._data, obs, hist, kind))
+        return cast(Held, late("methods.single.indicators").correct(self._data, obs, hist, kind))
 
     def predict(self, fitted: Model | xr.Dataset, hist: Data | None = None) -> xr.DataArray:
         """Predict a local series from these large-scale fields.
@@ -377,7 +377,7 @@ class Downscale(Accessor[Held]):
         >>> hist.tas.downscale.fit(obs.tas, quantiles=100).obs_quantiles.shape
         (3, 4, 12, 100)
         """
-        trained = late("methods.trained")
+        trained = late("methods.trained.models")
         return cast(xr.Dataset, trained.fit(self._data, obs, method, quantiles, options))
 
     @_documented
@@ -392,7 +392,7 @@ class Downscale(Accessor[Held]):
         >>> sim.downscale.apply(model).equals(sim.downscale.qdm(obs, hist))
         True
         """
-        return cast(Held, late("methods.trained").apply(self._data, model, context))
+        return cast(Held, late("methods.trained.models").apply(self._data, model, context))
 
     def regrid(self, like: Data, method: Regrid = "linear") -> Held:
         """Interpolate to another grid or to stations.
@@ -410,7 +410,7 @@ class Downscale(Accessor[Held]):
         >>> coarse.downscale.regrid(obs).shape == sim.tas.shape
         True
         """
-        return cast(Held, late("methods.regrid").regrid(self._data, like, method))
+        return cast(Held, late("methods.spatial.regrid").regrid(self._data, like, method))
 
     def to_zarr(
         self,
@@ -458,7 +458,7 @@ class Downscale(Accessor[Held]):
         >>> sorted(xdownscale.open(folder / "out.zarr"))
         ['pr', 'tas']
         """
-        writing = late("storage.writing")
+        writing = late("writing.stores.writer")
         form = {"zarr_format": zarr_format, "shards": shards, "encoding": encoding}
         writing.to_zarr(
             self._data, store, resume, overwrite, progress, chunks, storage_options, **form

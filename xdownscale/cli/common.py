@@ -15,11 +15,13 @@ import xarray as xr
 from dask.system import CPU_COUNT
 
 from ..accessors.downscale import Downscale
-from ..inputs.calendars import time_dim
+from ..files.locations import Location
 from ..inputs.datasets import tidy
 from ..inputs.messages import InputError, listed, whole
-from ..storage import exporting, reading, scratch
-from ..storage.locations import Location
+from ..inputs.time.calendars import time_dim
+from ..reading import opening
+from ..writing import exporting
+from ..writing.staging import scratch
 
 _CSV = ("encoding", "decimal", "dayfirst", "century", "calendar", "missing")
 
@@ -97,7 +99,7 @@ def read(
     """Open each input, and select its period and the variables."""
     inputs = {}
     for role, (paths, span) in files.items():
-        data = reading.open(paths, **{name: getattr(parsed, name) for name in _CSV})
+        data = opening.open(paths, **{name: getattr(parsed, name) for name in _CSV})
         time = time_dim(data)
         if span and time:
             data = data if data.indexes[time].is_monotonic_increasing else data.sortby(time)
@@ -123,7 +125,7 @@ def read(
 def need_writable(out: str, overwrite: bool, inputs: Sequence[Sequence[str]], zarr: bool) -> None:
     """Refuse an output that is an input, or a file that exists."""
     place = Location.of(out)
-    for source in (source for paths in inputs for source in reading.expand(paths)):
+    for source in (source for paths in inputs for source in opening.expand(paths)):
         if place.overlaps(Location.of(str(source))):
             raise InputError(f"{out} is also an input, and is left alone. Write elsewhere.")
     if not zarr:

@@ -14,7 +14,8 @@ from .. import synthetic
 from ..accessors.downscale import Downscale
 from ..accessors.skill import Skill
 from ..inputs.messages import InputError
-from ..storage import exporting, reading
+from ..reading import opening
+from ..writing import exporting
 from . import common
 from .tables import category_rows, print_table
 
@@ -55,7 +56,7 @@ def _show(out: str, overwrite: bool) -> None:
         Downscale(adjusted).to_zarr(out, overwrite=overwrite)
     else:
         exporting.to_file(adjusted, Path(out).expanduser())
-    result = reading.open(out).load()
+    result = opening.open(out).load()
     print(f"Wrote {common.one_line(out)}\n\nMean absolute error of the quantiles")
     print(f"{'':14}{'before':>8}{'after':>8}")
     raw = {"tas": sim.tas - 273.15, "pr": sim.pr * 86400}

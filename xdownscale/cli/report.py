@@ -17,9 +17,9 @@ import xarray as xr
 from .. import plot
 from .._version import VERSION
 from ..accessors.skill import Skill
-from ..inputs.grids import find_grid
+from ..inputs.space.grids import find_grid
 from ..scores.inputs import Compared
-from ..storage import scratch
+from ..writing.staging import scratch
 from .tables import Rows, category_rows, score_rows
 
 _MOST_VALUES = 5_000_000  # of one series, in the figures that pool cells

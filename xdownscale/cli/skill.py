@@ -9,7 +9,8 @@ from typing import Any
 from ..accessors.skill import Skill
 from ..inputs.datasets import about, history, merged, shared_variables
 from ..inputs.messages import InputError
-from ..storage import exporting, scratch
+from ..writing import exporting
+from ..writing.staging import scratch
 from . import common
 from .tables import category_rows, print_table, score_rows
 

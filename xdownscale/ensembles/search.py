@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import subsets
+from ..kernels.scores import subsets
 
 Floats = NDArray[np.float64]
 

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..inputs.datasets import merged
-from ..inputs.matching import onto
-from ..inputs.measures import Measure, units_of
 from ..inputs.messages import InputError, one_of
+from ..inputs.quantities.measures import Measure, units_of
+from ..inputs.quantities.variables import recognise
 from ..inputs.series import Series, numeric
-from ..inputs.variables import recognise
+from ..inputs.space.matching import onto
 from ..scores.inputs import named
 
 

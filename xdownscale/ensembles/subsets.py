@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import select_years
 from ..inputs.cells import coords_on, per_cell, unflatten
 from ..inputs.datasets import merged
 from ..inputs.messages import InputError, one_of, whole
+from ..inputs.time.calendars import select_years
 from ..scores.inputs import FLAT, OWN, Compared, named
 from .search import Counts
 

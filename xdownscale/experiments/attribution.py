@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ..ensembles import cross_validate_size, select_subset
-from ..inputs.calendars import select_years
 from ..inputs.datasets import merged
 from ..inputs.messages import InputError, fraction, one_of, whole
+from ..inputs.time.calendars import select_years
 from ..scores import distributions, extremes
 from ..scores.inputs import OWN, named
 from .treatments import Treatments, along, by_name

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import axis_of, select_years
 from ..inputs.datasets import merged
 from ..inputs.messages import InputError
-from ..methods.indicators import correct
+from ..inputs.time.calendars import axis_of, select_years
+from ..methods.single.indicators import correct
 from ..scores.drought import drought
 from ..scores.inputs import named
 from .treatments import Treatments, along, by_name

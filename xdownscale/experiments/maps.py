@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..inputs.grids import find_grid
 from ..inputs.messages import InputError, listed, names, whole
+from ..inputs.space.grids import find_grid
 
 Floats = NDArray[np.float64]
 _LEAST_BLOCKS = 6  # the fewest that can give p < 0.05

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..inputs.datasets import Data, tidy
-from ..inputs.grids import find_grid, on_sphere
 from ..inputs.messages import InputError, whole
-from ..methods.regrid import regrid
+from ..inputs.space.grids import find_grid, on_sphere
+from ..methods.spatial.regrid import regrid
 from ..scores import tails
 from ..scores.inputs import each_variable
 from .treatments import Treatments, along, by_name

@@ -9,11 +9,11 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import TimeAxis, axis_of
 from ..inputs.datasets import Data
-from ..inputs.groups import SEASONS
 from ..inputs.messages import InputError, one_of, whole
 from ..inputs.series import numeric
+from ..inputs.time.calendars import TimeAxis, axis_of
+from ..inputs.time.groups import SEASONS
 
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 

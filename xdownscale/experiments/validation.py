@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from ..inputs.calendars import time_dim
 from ..inputs.cells import coords_on
 from ..inputs.datasets import Data, merged, pick
 from ..inputs.messages import InputError, one_of, warn
+from ..inputs.time.calendars import time_dim
 from ..predictors.base import Model
 from ..scores.aspects import aspects
 from ..scores.inputs import OWN, Compared, named

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
-from ..kernels.tiles import over_cells
+from ..kernels.machine.tiles import over_cells
 from .chunks import conform, plan_chunks
 from .series import Series
 

@@ -9,10 +9,10 @@ from typing import Any
 import xarray as xr
 
 from .._version import VERSION
-from .calendars import time_dim
-from .grids import USUAL_NAMES
 from .messages import InputError, listed, warn
-from .variables import RAIN, UNKNOWN, recognise
+from .quantities.variables import RAIN, UNKNOWN, recognise
+from .space.grids import USUAL_NAMES
+from .time.calendars import time_dim
 
 Data = xr.DataArray | xr.Dataset
 

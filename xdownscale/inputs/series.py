@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .calendars import TimeAxis, read_time
 from .messages import InputError
-from .units import SAME, Conversion
+from .quantities.units import SAME, Conversion
+from .time.calendars import TimeAxis, read_time
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .compile import Floats, Ints, helper, summing
-from .vector import LANES, at, count_below
+from .machine.compile import Floats, Ints, helper, summing
+from .machine.vector import LANES, at, count_below
 
 #: A value this close below a threshold counts as on it, so that float32 units decide nothing.
 ON_THRESHOLD = 1 - 1e-6

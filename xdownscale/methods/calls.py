@@ -20,10 +20,9 @@ from ..inputs.datasets import (
     shared_variables,
     tidy,
 )
-from ..inputs.extremes import Pair, pairs
 from ..inputs.messages import InputError, listed, one_of, warn
-from ..inputs.variables import DIRECTION, recognise
-from . import quantile
+from ..inputs.quantities.extremes import Pair, pairs
+from ..inputs.quantities.variables import DIRECTION, recognise
 from .context import is_piece, samples_sim, say_short, within
 from .job import Job
 from .labels import label
@@ -35,8 +34,9 @@ from .options import (
     for_variable,
     need_known_variables,
 )
-from .ranges import between, derive_minimum, keep_order, range_options
 from .running import run
+from .single import quantile
+from .variables.ranges import between, derive_minimum, keep_order, range_options
 
 #: Global attributes that describe the model's file, and not the result.
 _STALE = (

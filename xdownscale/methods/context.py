@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import TimeAxis, axis_of, time_dim
 from ..inputs.datasets import Data, pick, tidy
-from ..inputs.extremes import Pair, pairs
-from ..inputs.grids import find_grid
-from ..inputs.groups import Grouping
 from ..inputs.messages import InputError, listed, warn
+from ..inputs.quantities.extremes import Pair, pairs
+from ..inputs.space.grids import find_grid
+from ..inputs.time.calendars import TimeAxis, axis_of, time_dim
+from ..inputs.time.groups import Grouping
 from .options import Options
 
 #: A sim of so many years is a climate of its own, however long hist is.

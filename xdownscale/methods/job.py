@@ -10,21 +10,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import Ints, common_step
 from ..inputs.cells import per_cell
-from ..inputs.daytimes import Unfolded, need_times_seen, times_a_day, times_seen, unfold
-from ..inputs.groups import Grouping, year_blocks
-from ..inputs.matching import by_label, onto
-from ..inputs.measures import Measure
 from ..inputs.messages import InputError, warn
+from ..inputs.quantities.measures import Measure
+from ..inputs.quantities.variables import recognise
 from ..inputs.series import Series
-from ..inputs.variables import recognise
+from ..inputs.space.matching import by_label, onto
+from ..inputs.time.calendars import Ints, common_step
+from ..inputs.time.daytimes import Unfolded, need_times_seen, times_a_day, times_seen, unfold
+from ..inputs.time.groups import Grouping, year_blocks
 from ..kernels import moments
-from ..kernels import options as place
-from ..kernels.compile import Floats
-from .ceiling import SHARES, Ceiling
-from .limits import Limits
+from ..kernels.methods.options import Options as KernelOptions
 from .options import DEFAULTS, PERTURBING, Options
+from .variables.ceiling import SHARES, Ceiling
+from .variables.limits import Limits
 
 
 @dataclass(frozen=True)
@@ -148,19 +147,10 @@ class Job:
         years = self.options.get("year_window"), self.options.get("year_step", 0)
         return year_blocks(self.sim.series.time, *years)
 
-    def packed(self, extra: dict[int, float] | None = None) -> Floats:
-        """Lay the options out for a kernel."""
-        trace, low, high, bounded = dataclasses.astuple(self.limits)
-        return place.pack(
-            {
-                place.TRACE: -np.inf if trace is None else trace,
-                place.LOW: -np.inf if low is None else low,
-                place.HIGH: np.inf if high is None else high,
-                place.BOUNDED: bounded,
-                place.SEED: self.options["seed"] % 2**53,
-                **(extra or {}),
-            }
-        )
+    def for_kernel(self, **own: Any) -> KernelOptions:
+        """Return the options of a kernel: the limits and the seed, with a method's `own`."""
+        limits = {name: x for name, x in dataclasses.asdict(self.limits).items() if x is not None}
+        return KernelOptions(**limits, seed=self.options["seed"] % 2**53, **own)
 
     def run(
         self, kernel: Any, series: list[Series], constants: list[Any], dtype: Any

@@ -9,9 +9,9 @@ import xarray as xr
 
 from ..inputs.cells import ACCEPTED, coords_on
 from ..inputs.datasets import history
-from ..inputs.measures import Measure
-from ..inputs.units import conversion
-from ..inputs.variables import RAIN
+from ..inputs.quantities.measures import Measure
+from ..inputs.quantities.units import conversion
+from ..inputs.quantities.variables import RAIN
 from .job import Job
 
 #: Attributes that stay true of an adjusted series. Ranges and packing do not.

@@ -8,10 +8,11 @@ from typing import Any
 import xarray as xr
 
 from ..inputs.series import float_type
-from . import ceiling, generator, means, perturbation, quantile, signs
 from .job import Job
 from .labels import label
 from .options import QUANTILE_METHODS
+from .single import generator, means, perturbation, quantile
+from .variables import ceiling, signs
 
 _RUN: dict[str, Callable[[Job, Any], xr.DataArray]] = {
     **dict.fromkeys(QUANTILE_METHODS, quantile.adjust),

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..inputs.grids import find_grid, wrap
 from ..inputs.messages import InputError, listed
+from ..inputs.space.grids import find_grid, wrap
 from ..predictors import SOM
 from .style import axes, label, need_dims, select
 

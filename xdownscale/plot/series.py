@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..inputs.messages import InputError
+from ..inputs.quantities.variables import RAIN
 from ..inputs.series import Series
-from ..inputs.variables import RAIN
 from ..scores.inputs import Compared
 from .style import Labelled, axes, labelled, legend, styled, with_units
 

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import common_step
 from ..inputs.cells import coords_on
 from ..inputs.datasets import pick
-from ..inputs.grids import Grid, find_grid
-from ..inputs.matching import by_label
-from ..inputs.measures import Measure
 from ..inputs.messages import InputError, listed, whole
+from ..inputs.quantities.measures import Measure
+from ..inputs.quantities.variables import recognise
 from ..inputs.series import Series, float_type
-from ..inputs.variables import recognise
+from ..inputs.space.grids import Grid, find_grid
+from ..inputs.space.matching import by_label
+from ..inputs.time.calendars import common_step
 from . import reduction
 from .fields import COLUMN, Floats, Ints, Layout
 

@@ -11,16 +11,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..inputs.calendars import TimeAxis, axis_of
 from ..inputs.cells import coords_on
 from ..inputs.datasets import as_dataset
-from ..inputs.grids import SAME_PLACE, Grid, find_grid, on_sphere
-from ..inputs.measures import Measure
 from ..inputs.messages import InputError, listed, warn, whole
-from ..inputs.regridding import to_grid
+from ..inputs.quantities.measures import Measure
+from ..inputs.quantities.units import SAME, conversion
+from ..inputs.quantities.variables import recognise
 from ..inputs.series import numeric
-from ..inputs.units import SAME, conversion
-from ..inputs.variables import recognise
+from ..inputs.space.grids import SAME_PLACE, Grid, find_grid, on_sphere
+from ..inputs.space.regridding import to_grid
+from ..inputs.time.calendars import TimeAxis, axis_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs.messages import InputError, whole
-from ..inputs.variables import RAIN, UNKNOWN
+from ..inputs.quantities.variables import RAIN, UNKNOWN
 from ..kernels.samples import ON_THRESHOLD
 from .base import Model, Reduce
 from .features import Training

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..inputs import formats
 from ..inputs.datasets import merged
 from ..inputs.messages import InputError, whole
-from ..kernels import som
-from ..storage import exporting, formats, reading, writing
+from ..kernels.predictors import som
+from . import saving
 from .base import Model, Reduce
 from .features import LEAST_DAYS, Features, Training
 from .fields import Floats, Layout
@@ -196,16 +196,12 @@ class SOM(Model):
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write to a Zarr store or, if the name ends in ``.nc``, to NetCDF."""
-        if os.fspath(path).lower().endswith((".nc", ".nc4")):
-            exporting.need_free(Path(path), overwrite)
-            exporting.to_file(self.to_dataset(), Path(path))
-        else:
-            writing.to_zarr(self.to_dataset(), path, False, overwrite, False, None, None)
+        saving.save(self.to_dataset(), path, overwrite)
 
     @classmethod
     def load(cls, source: str | os.PathLike[str] | xr.Dataset) -> SOM:
         """Read what :meth:`save` wrote, or :meth:`to_dataset` returned."""
-        stored = source if isinstance(source, xr.Dataset) else reading.open(source)
+        stored = saving.load(source)
         described = formats.description(stored, "som", "SOM.to_dataset")
         wanted = [*_STORED, *_PREPARED, "lat", "lon", "like"]
         if described["options"]["reduce"] is None:

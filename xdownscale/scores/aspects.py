@@ -9,9 +9,9 @@ import xarray as xr
 
 from ..inputs.cells import per_cell
 from ..inputs.datasets import merged
-from ..inputs.variables import RAIN
-from ..kernels import periods
+from ..inputs.quantities.variables import RAIN
 from ..kernels.samples import ON_THRESHOLD
+from ..kernels.scores import periods
 from .correlations import anomalies_of, lag_and_neighbour
 from .inputs import FLAT, OWN, Compared, named
 from .years import reduce

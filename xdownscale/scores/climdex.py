@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import DAY
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import Data, as_dataset, merged
-from ..inputs.grids import find_grid
-from ..inputs.matching import onto
-from ..inputs.measures import Measure
 from ..inputs.messages import InputError, listed, names, one_of, whole, year_span
+from ..inputs.quantities.measures import Measure
+from ..inputs.quantities.variables import RAIN, TEMPERATURE, recognise
 from ..inputs.series import Series
-from ..inputs.variables import RAIN, TEMPERATURE, recognise
+from ..inputs.space.grids import find_grid
+from ..inputs.space.matching import onto
+from ..inputs.time.calendars import DAY
 from .indices import INDICES, Base, Tile
 from .inputs import FLAT, OWN, named, recorded
 from .years import Years, daily

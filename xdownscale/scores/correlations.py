@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from ..inputs.cells import coords_on, per_cell
-from ..inputs.grids import find_grid, on_sphere
 from ..inputs.messages import InputError, listed, names, whole
 from ..inputs.series import Series
-from ..kernels import moments, pairs
+from ..inputs.space.grids import find_grid, on_sphere
+from ..kernels import moments
+from ..kernels.scores import pairs
 from .inputs import FLAT, OWN, named
 
 

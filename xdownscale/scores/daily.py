@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from ..inputs.cells import per_cell
-from ..kernels import pairs
+from ..kernels.scores import pairs
 from .inputs import FLAT, Compared, named, need_same_dates
 
 

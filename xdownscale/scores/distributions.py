@@ -11,8 +11,8 @@ import xarray as xr
 from ..inputs.cells import per_cell
 from ..inputs.datasets import merged
 from ..inputs.messages import InputError, whole
-from ..kernels import distances
-from ..kernels.plan import sort_groups
+from ..kernels.machine.pools import sort_groups
+from ..kernels.scores import distances
 from .inputs import FLAT, Compared, named
 
 _EXACT = 10_000  # the largest sample with an exact p-value, as in SciPy

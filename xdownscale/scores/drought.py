@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import DAY
 from ..inputs.cells import per_cell
 from ..inputs.datasets import Data, merged, only_rain
-from ..inputs.measures import Measure
 from ..inputs.messages import InputError, whole
-from ..inputs.variables import RAIN
-from ..kernels import periods
+from ..inputs.quantities.measures import Measure
+from ..inputs.quantities.variables import RAIN
+from ..inputs.time.calendars import DAY
 from ..kernels.samples import ON_THRESHOLD
+from ..kernels.scores import periods
 from .inputs import FLAT, OWN, named, recorded
 from .years import Years, daily, reduce
 

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from ..inputs.cells import per_cell, unflatten
-from ..inputs.matching import onto
 from ..inputs.messages import InputError, fraction, names, one_of, whole
 from ..inputs.series import Series, numeric
-from ..kernels import extremes
-from ..kernels.plan import sort_all
+from ..inputs.space.matching import onto
+from ..kernels.machine.pools import sort_all
+from ..kernels.scores import extremes
 from .inputs import FLAT, OWN, Compared, named
 
 _COVERAGE = 0.8  # of the fullest year's steps, that a year needs

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.calendars import Ints
-from ..kernels import percentiles, periods
-from ..kernels.percentiles import WINDOW
-from ..kernels.periods import MAX, MEAN, MIN, SUM
-from ..kernels.plan import sort_all
-from ..kernels.sorting import aligned, padded
+from ..inputs.time.calendars import Ints
+from ..kernels.machine.pools import sort_all
+from ..kernels.machine.sorting import aligned, padded
+from ..kernels.scores import percentiles, periods
+from ..kernels.scores.percentiles import WINDOW
+from ..kernels.scores.periods import MAX, MEAN, MIN, SUM
 from .years import Years, reduce
 
 WET = 1.0  # mm

@@ -11,17 +11,17 @@ import numpy as np
 import xarray as xr
 
 from ..inputs import origins
-from ..inputs.calendars import Ints, TimeAxis, common_step
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import Data, about, history, merged, pick, shared_variables
-from ..inputs.groups import Grouping
-from ..inputs.matching import on_another_grid, onto
-from ..inputs.measures import Measure
 from ..inputs.messages import InputError
+from ..inputs.quantities.measures import Measure
+from ..inputs.quantities.variables import RAIN, recognise
 from ..inputs.series import Series
-from ..inputs.variables import RAIN, recognise
+from ..inputs.space.matching import on_another_grid, onto
+from ..inputs.time.calendars import Ints, TimeAxis, common_step
+from ..inputs.time.groups import Grouping
 from ..kernels import moments
-from ..kernels.plan import deal
+from ..kernels.machine.pools import deal
 
 #: What messages call the series that the accessor is on.
 OWN = "series"

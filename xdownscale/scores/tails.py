@@ -10,13 +10,13 @@ import xarray as xr
 
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import merged
-from ..inputs.matching import onto
-from ..inputs.measures import Measure
 from ..inputs.messages import InputError, listed, names, one_of
+from ..inputs.quantities.measures import Measure
 from ..inputs.series import Series
-from ..kernels import distances
-from ..kernels.distances import CATEGORIES, TAIL_RANKS
-from ..kernels.sorting import padded
+from ..inputs.space.matching import onto
+from ..kernels.machine.sorting import padded
+from ..kernels.scores import distances
+from ..kernels.scores.distances import CATEGORIES, TAIL_RANKS
 from .inputs import FLAT, OWN, Compared, named, need_same_dates
 
 _COUNTS = np.diff(TAIL_RANKS)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.calendars import DAY, Ints, TimeAxis, days_before, need_daily
-from ..inputs.measures import Measure, units_of
 from ..inputs.messages import warn
+from ..inputs.quantities.measures import Measure, units_of
+from ..inputs.quantities.units import SAME
+from ..inputs.quantities.variables import Preset
 from ..inputs.series import Series
-from ..inputs.units import SAME
-from ..inputs.variables import Preset
-from ..kernels import periods
+from ..inputs.time.calendars import DAY, Ints, TimeAxis, days_before, need_daily
+from ..kernels.scores import periods
 
 
 def daily(array: Any, name: str, preset: Preset, purpose: str) -> Series:

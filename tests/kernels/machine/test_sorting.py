@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from xdownscale.kernels.machine.sorting import aligned, padded, sort_pools
+
+
+def check(x):
+    n = len(x)
+    values, slots, count = np.empty(n), np.empty(n, "i4"), np.empty(1, "i8")
+    days, spare = np.arange(n, dtype="i4"), np.empty(n)
+    sort_pools(x, days, np.array([0, n]), aligned(padded(n)), spare, values, slots, count)
+    expected = np.argsort(x, kind="stable")[: np.isfinite(x).sum()]
+    np.testing.assert_array_equal(slots[: count[0]], expected)
+    np.testing.assert_array_equal(values[: count[0]], x[expected])
+
+
+@pytest.mark.parametrize("n", [1, 2, 127, 128, 129, 930, 1024, 4650, 16384, 70000, 300000])
+def test_equals_a_stable_sort(n):
+    random = np.random.default_rng(n)
+    normal = random.normal(size=n)
+    check(normal)
+    check(np.where(normal > 1, np.nan, normal.round(1)))
+    check(np.maximum(normal, 0) ** 12)  # rain, down to the tiniest amounts
+    check(np.append(280 + normal * 1e-9, 1e20))  # a stray code leaves all other keys equal
+    check(np.full(n, np.nan))
+
+
+@given(arrays("f8", st.integers(1, 300), elements=st.floats(-1e290, 1e290) | st.just(np.nan)))
+def test_any_floats(x):
+    check(x)

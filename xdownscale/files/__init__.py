@@ -1,0 +1,1 @@
+"""Paths, URLs and stores, as both reading and writing see them."""

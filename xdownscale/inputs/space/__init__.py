@@ -1,0 +1,1 @@
+"""Grids, and the weights between them."""

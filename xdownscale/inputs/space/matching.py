@@ -1,0 +1,189 @@
+"""Put one series on the cells of another: by label where there are labels, else by place."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..chunks import Plan, conform, plan_chunks, shrink
+from ..messages import InputError, listed
+from ..series import Series
+from .grids import SAME_PLACE, Grid, find_grid, wrap
+from .regridding import to_grid
+
+_HORIZONTAL = r"[xyij]|r?lat\w*|r?lon\w*|stations?\w*|locations?|sites?|n?cells?|points?"
+
+
+def _taken(array: xr.DataArray, dim: Hashable, places: Any) -> xr.DataArray:
+    """Select places along a dimension, as a slice where they form one."""
+    first, count = int(places[0]) if len(places) else 0, len(places)
+    if np.array_equal(places, np.arange(first, first + count)):
+        return (
+            array if count == array.sizes[dim] else array.isel({dim: slice(first, first + count)})
+        )
+    return array.isel({dim: places})
+
+
+def _places(own: Any, wanted: Any, dim: Hashable, names: tuple[str, str]) -> Any:
+    """Find each wanted label. Float labels match to the precision of float32."""
+    if own.equals(wanted):
+        return np.arange(len(own))
+    if not own.is_unique:
+        twice = listed(own[own.duplicated()].unique())
+        raise InputError(f"{names[0]} has duplicate {dim!r} labels: {twice}. Make them unique.")
+    places = own.get_indexer(wanted)
+    if (places < 0).any() and own.dtype.kind == wanted.dtype.kind == "f":
+        order = np.argsort(own)
+        near = own[order].astype(float).get_indexer(wanted.astype(float), method="nearest")
+        close = np.isclose(own[order[near]], wanted, rtol=2e-7, atol=1e-7)
+        places = np.where(close, order[near], -1)
+    if (places < 0).any():
+        raise InputError(
+            f"{names[0]} lacks {dim!r} labels that {names[1]} has: {listed(wanted[places < 0])}. "
+            f"Select the shared labels in {names[1]}, or correct them."
+        )
+    return places
+
+
+def by_label(series: Series, like: Series, names: tuple[str, str]) -> Series:
+    """Order a series as `like` along the dimensions that they share."""
+    array = series.data
+    for dim in (dim for dim in series.cell_dims if dim in like.cell_dims):
+        if dim in array.indexes and dim in like.data.indexes:
+            array = _taken(
+                array, dim, _places(array.indexes[dim], like.data.indexes[dim], dim, names)
+            )
+        elif array.sizes[dim] != like.data.sizes[dim]:
+            raise InputError(
+                f"{names[0]} has {array.sizes[dim]} values along {dim!r} and {names[1]} has "
+                f"{like.data.sizes[dim]}, with no labels to match them by. Give both a {dim!r} "
+                "coordinate, or latitudes and longitudes."
+            )
+    return dataclasses.replace(series, data=array)
+
+
+def _same_cells(
+    array: xr.DataArray, source: Grid, like: xr.DataArray, target: Grid
+) -> xr.DataArray | None:
+    """Select the cells of `like` where the array has them all, under the same dimensions."""
+    if len(source.dims) == 1 and source.dims[0] in array.indexes:  # stations
+        dim = source.dims[0]
+        if dim in like.indexes:
+            return array
+        if dim in like.coords and like[dim].values[()] in array.indexes[dim]:
+            return array.sel({dim: like[dim].values[()]})
+    if set(source.dims) != set(target.dims) or source.regular != target.regular:
+        return None
+    if source.regular:
+        for own, wanted in ((source.lat, target.lat), (source.lon, target.lon)):
+            apart = abs(wrap(own.values.astype(float) - wanted.values[:, None]))
+            if own.dims != wanted.dims or not (apart.min(axis=1) < SAME_PLACE).all():
+                return None
+            array = _taken(array, own.dims[0], apart.argmin(axis=1))
+    elif source.sizes != target.sizes or any(
+        (abs(wrap(a - b)) > SAME_PLACE).any()
+        for a, b in ((source.lat, target.lat), (source.lon, target.lon))
+    ):
+        return None
+    return array.drop_vars(source.dims, errors="ignore")
+
+
+def on_another_grid(series: Series, like: Series) -> bool:
+    """Tell whether a series would need interpolating to the cells of `like`."""
+    source, target = find_grid(series.data), find_grid(like.data)
+    if not (source and source.dims and target):
+        return False
+    return _same_cells(series.data, source, like.data, target) is None
+
+
+def _refuse_unplaced(series: Series, like: Series, names: tuple[str, str]) -> None:
+    """Refuse to broadcast one set of places against another."""
+    apart = []
+    for one, other in ((series, like), (like, series)):
+        grid = find_grid(one.data)
+        apart.append(
+            [
+                dim
+                for dim in one.cell_dims
+                if dim not in other.cell_dims
+                and (re.fullmatch(_HORIZONTAL, str(dim).lower()) or (grid and dim in grid.dims))
+            ]
+        )
+    if all(apart):
+        raise InputError(
+            f"{names[0]} lies on {listed(apart[0])} and {names[1]} on {listed(apart[1])}, without "
+            "latitude and longitude coordinates on both. Assign 'lat' and 'lon', or give the "
+            "dimensions the same name to match them by label."
+        )
+
+
+def _regridded(
+    series: Series,
+    grid: Grid,
+    like: Series,
+    target: Grid,
+    method: str,
+    names: tuple[str, str],
+    plan: Plan | None,
+) -> Series:
+    array = series.data
+    if plan is not None:
+        fixed = {dim: size for dim, size in plan.items() if dim not in (*grid.dims, *target.dims)}
+        own = plan_chunks([series], fixed=fixed) or shrink(
+            {dim: array.sizes[dim] for dim in series.cell_dims},
+            series.length * array.dtype.itemsize,
+            fixed,
+        )
+        array = array.copy(deep=False, data=conform(series, own).data)
+    placed = to_grid(array, grid, like.data, target, method, names, plan or {})
+    return dataclasses.replace(series, data=placed)
+
+
+def _plan(like: Series, others: Sequence[Series], moved: Sequence[Grid | None]) -> Plan | None:
+    """Choose the working chunks that the series will have once they are on the same cells."""
+    if all(each.data.chunks is None for each in (like, *others)):
+        return None
+    plan: Plan = {}
+    for each, grid in zip((like, *others), (None, *moved), strict=True):
+        for dim in set(each.cell_dims) - set(grid.dims if grid else ()):
+            size = max(each.data.variable.chunksizes.get(dim, [each.data.sizes[dim]]))
+            plan[dim] = min(size, plan.get(dim, size))
+    cell_bytes = max(each.length * max(each.data.dtype.itemsize, 4) for each in (like, *others))
+    return shrink(dict(sorted(plan.items(), key=str)), cell_bytes)
+
+
+def onto(
+    like: Series, like_name: str, others: dict[str, Series], regrid: str | None
+) -> list[Series]:
+    """Put every series on the cells of `like`. With `regrid` None, another grid is refused."""
+    target, placed, moving = find_grid(like.data), [], []
+    for name, series in others.items():
+        source, same = find_grid(series.data), None
+        if source and target:
+            same = (
+                _same_cells(series.data, source, like.data, target) if source.dims else series.data
+            )
+        if same is not None and source:
+            series = dataclasses.replace(series, data=same.drop_vars(source.names, errors="ignore"))
+        move = source if source and target and same is None else None
+        if move and regrid is None:
+            raise InputError(
+                f"{name} is on another grid than {like_name}. Interpolate it first, with "
+                f"{name}.downscale.regrid({like_name})."
+            )
+        if not move:
+            _refuse_unplaced(series, like, (name, like_name))
+            series = by_label(series, like, (name, like_name))
+        placed.append(series)
+        moving.append(move)
+    plan = _plan(like, placed, moving) if any(moving) else None
+    for k, (name, move) in enumerate(zip(others, moving, strict=True)):
+        if move and target and regrid:
+            series = _regridded(placed[k], move, like, target, regrid, (name, like_name), plan)
+            placed[k] = by_label(series, like, (name, like_name))
+    return placed

@@ -1,0 +1,142 @@
+"""Interpolate an array to another grid, block by block if it is lazy."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...kernels.space.interpolation import interpolate
+from ..cells import coords_on
+from ..messages import InputError, warn
+from ..series import float_type
+from .grids import Grid
+from .weights import Weights, find_weights
+
+
+@dataclass(frozen=True)
+class _Patch:
+    """The weights of one block of targets, over the source cells that it gathers."""
+
+    weights: Weights
+    shape: tuple[int, ...]
+    nearest: bool
+    dtype: np.dtype[Any]
+
+
+def _gather(block: NDArray[Any], cells: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(block)[(..., *cells)]
+
+
+def _combine(patch: _Patch, *pieces: NDArray[Any]) -> NDArray[Any]:
+    source = np.concatenate(pieces, axis=-1, dtype=patch.dtype)
+    table = np.ascontiguousarray(source.reshape(-1, source.shape[-1]))
+    out = np.empty((len(table), math.prod(patch.shape)), patch.dtype)
+    interpolate(table, *patch.weights, patch.nearest, out)
+    return out.reshape(*source.shape[:-1], *patch.shape)
+
+
+def _split(
+    weights: Weights, targets: NDArray[Any], chunks: tuple[tuple[int, ...], ...]
+) -> tuple[Weights, dict[tuple[int, ...], NDArray[Any]]]:
+    """List the cells that `targets` need of each source block, and index them in that order."""
+    corners, strengths = weights.corners[targets.ravel()], weights.weights[targets.ravel()]
+    corners = np.where(strengths > 0, corners, corners.flat[strengths.argmax()])
+    needed, inverse = np.unique(corners, return_inverse=True)
+    places = np.array(np.unravel_index(needed, [sum(sizes) for sizes in chunks]))
+    blocks = np.empty_like(places)
+    for axis, sizes in enumerate(chunks):
+        edges = np.cumsum([0, *sizes])
+        blocks[axis] = np.searchsorted(edges, places[axis], side="right") - 1
+        places[axis] -= edges[blocks[axis]]
+    order = np.lexsort(blocks[::-1])
+    cells = {
+        tuple(block.tolist()): places[:, (block == blocks.T).all(axis=1)]
+        for block in np.unique(blocks.T, axis=0)
+    }
+    return Weights(np.argsort(order)[inverse].reshape(corners.shape), strengths), cells
+
+
+def _lazily(source: Any, rank: int, whole: _Patch, sizes: tuple[int, ...]) -> Any:
+    """Build a graph in which a block of targets reads only the source blocks under it."""
+    import dask.array
+    from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
+
+    chunks = dask.array.core.normalize_chunks(sizes, whole.shape)
+    name = "regrid-" + tokenize(source, *whole.weights, whole.nearest, chunks)
+    targets, tasks = np.arange(math.prod(whole.shape)).reshape(whole.shape), dict[Any, Any]()
+    places = itertools.product(*(range(len(each)) for each in chunks))
+    for place, region in zip(places, dask.array.core.slices_from_chunks(chunks), strict=True):
+        some = np.asarray(targets[region])
+        weights, cells = _split(whole.weights, some, source.chunks[-rank:])
+        patch = (f"weights-{name}", *place, 0)
+        tasks[patch] = _Patch(weights, some.shape, whole.nearest, whole.dtype)
+        for lead in np.ndindex(*source.numblocks[:-rank]):
+            pieces = {
+                (f"gather-{name}", *lead, *place, k): (_gather, (source.name, *lead, *block), at)
+                for k, (block, at) in enumerate(cells.items())
+            }
+            tasks |= pieces
+            tasks[(name, *lead, *place)] = (_combine, patch, *pieces)
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[source])
+    return dask.array.Array(graph, name, (*source.chunks[:-rank], *chunks), dtype=whole.dtype)
+
+
+def _extent(grid: Grid) -> str:
+    (south, north), (west, east) = ((np.nanmin(x), np.nanmax(x)) for x in grid.points())
+    return f"latitude {south:g} to {north:g}, longitude {west:g} to {east:g}"
+
+
+def to_grid(
+    array: xr.DataArray,
+    source: Grid,
+    like: xr.DataArray,
+    target: Grid,
+    method: str,
+    names: tuple[str, str],
+    chunks: Mapping[Hashable, int],
+) -> xr.DataArray:
+    """Interpolate `array` to the cells of `like`, in blocks of `chunks` cells if it is lazy."""
+    others = [dim for dim in array.dims if dim not in source.dims]
+    if clash := set(others) & set(target.dims):
+        raise InputError(
+            f"{names[0]} has a dimension {clash.pop()!r} apart from its grid, but in {names[1]} "
+            "that name is part of the grid. Rename one of them."
+        )
+    weights = find_weights(source, target, method)
+    missed = int((weights.weights.sum(axis=1) == 0).sum())
+    if missed == len(weights.weights):
+        raise InputError(
+            f"The grids do not overlap: {names[0]} covers {_extent(source)}, and {names[1]} "
+            f"{_extent(target)}. Check the coordinates and the region."
+        )
+    if missed:
+        warn(
+            f"{missed} of the {len(weights.weights)} cells of {names[1]} lie more than one cell "
+            f"beyond the grid of {names[0]}, and will be NaN."
+        )
+    whole = _Patch(weights, tuple(target.sizes.values()), method == "nearest", float_type(array))
+    data = array.variable.transpose(*others, *source.dims).data
+    if array.chunks is None:
+        data = _combine(whole, data.reshape(*data.shape[: len(others)], -1))
+    else:
+        data = _lazily(data, len(source.dims), whole, tuple(chunks[d] for d in target.dims))
+    mappings = [name for name, coord in array.coords.items() if "grid_mapping_name" in coord.attrs]
+    coords = coords_on(others, [array.drop_vars(mappings)])
+    for name, coord in coords_on(target.dims, [like]).items():
+        # Scalars of `like` that place nothing, such as a height, are not this array's.
+        if coord.dims or name in target.names or "grid_mapping_name" in coord.attrs:
+            coords[name] = coord
+    attrs = {k: v for k, v in array.attrs.items() if k not in ("grid_mapping", "coordinates")}
+    result = xr.DataArray(data, coords, (*others, *target.dims), array.name, attrs)
+    first = min(map(array.dims.index, source.dims))
+    ordered = array.dims if set(target.dims) <= set(array.dims) else target.dims
+    horizontal = sorted(target.dims, key=ordered.index)
+    return result.transpose(*others[:first], *horizontal, *others[first:])

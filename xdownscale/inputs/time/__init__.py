@@ -1,0 +1,1 @@
+"""Calendars, groups of the year and times of day."""

@@ -1,0 +1,211 @@
+"""The time axis of a series as integers, on any CF calendar."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..messages import InputError, year_span
+
+Ints = NDArray[np.int64]
+DAY = 86400
+_MONTH = 2629800  # seconds, on average
+_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_FIXED_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+
+
+def year_length(calendar: str, year: Ints) -> Ints:
+    """Count the days of each year."""
+    if calendar in _FIXED_YEARS:
+        return np.full(np.shape(year), _FIXED_YEARS[calendar])
+    julian = (calendar == "julian") | ((calendar == "standard") & (year < 1583))
+    return 365 + ((year % 4 == 0) & (julian | (year % 100 != 0) | (year % 400 == 0)))  # type: ignore[no-any-return]
+
+
+def days_before(calendar: str, year: Ints, month: Ints) -> Ints:
+    """Count the days of the year before a month; month 13 gives the whole year."""
+    if calendar == "360_day":
+        return 30 * (month - 1)
+    return _BEFORE_MONTH[month - 1] + ((month > 2) & (year_length(calendar, year) == 366))  # type: ignore[no-any-return]
+
+
+def describe_step(step: int) -> str:
+    """Name a time step given in seconds."""
+    for size, unit in ((12 * _MONTH, "year"), (_MONTH, "month"), (DAY, "day"), (3600, "hour")):
+        if step % size == 0:
+            return f"{step // size} {unit}" + "s" * (step != size)
+    return f"{step} seconds"
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Sorted, distinct times."""
+
+    dim: Hashable
+    index: pd.Index
+    calendar: str
+    year: Ints
+    month: Ints
+    day: Ints
+    second: Ints
+    #: Seconds from one value to the next (months count as their average); None for one value.
+    step: int | None
+    #: Consecutive values, with no gap between them, have consecutive ticks.
+    ticks: Ints
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def day_of_year(self) -> Ints:
+        """From 0."""
+        return days_before(self.calendar, self.year, self.month) + self.day - 1
+
+    @property
+    def follows(self) -> NDArray[np.int8]:
+        """1 where a value comes straight after the one before it."""
+        return (np.diff(self.ticks, prepend=self.ticks[0]) == 1).astype(np.int8)
+
+    @property
+    def dates(self) -> Ints:
+        """Keys that are equal for the same day (month, hour) on any calendar, noon or midnight."""
+        step = self.step or DAY
+        month = self.year * 100 + self.month * (step < 12 * _MONTH)
+        return (month * 100 + self.day * (step < _MONTH)) * DAY + self.second * (step < DAY)
+
+    @property
+    def season_year(self) -> Ints:
+        """The year, but a season across New Year (if no other is there) counts where it ends."""
+        absent = np.setdiff1d(np.arange(1, 13), self.month)
+        if (self.step or DAY) > _MONTH or not absent.size or {1, 12} & set(absent):
+            return self.year
+        return self.year + (self.month > absent.max())  # type: ignore[no-any-return]
+
+    @property
+    def year_edges(self) -> Ints:
+        """Where each of those years starts, and the last one ends."""
+        return np.append(np.unique(self.season_year, return_index=True)[1], len(self))
+
+    @property
+    def seconds(self) -> Ints | int:
+        """The length of each step."""
+        if self.step == 12 * _MONTH:
+            return year_length(self.calendar, self.year) * DAY
+        if self.step == _MONTH:
+            before = days_before(self.calendar, self.year, self.month)
+            return (days_before(self.calendar, self.year, self.month + 1) - before) * DAY
+        return self.step or DAY
+
+
+def _is_time(index: Any) -> bool:
+    return isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex)
+
+
+def time_dim(array: xr.DataArray | xr.Dataset) -> Hashable | None:
+    """Find the dimension that holds dates, whatever its name."""
+    found = [dim for dim in array.dims if _is_time(array.indexes.get(dim))]
+    return "time" if "time" in found else found[0] if len(found) == 1 else None
+
+
+def _fields(index: Any) -> tuple[str, list[Ints]]:
+    parts = ("year", "month", "day", "hour", "minute", "second")
+    if isinstance(index, pd.DatetimeIndex):
+        calendar, fields = "proleptic_gregorian", [np.asarray(getattr(index, p)) for p in parts]
+    else:
+        dates = index.values.tolist()
+        calendar = dates[0].calendar
+        fields = [np.fromiter(map(operator.attrgetter(p), dates), np.int64) for p in parts]
+    year, month, day, hour, minute, second = (field.astype(np.int64) for field in fields)
+    return calendar, [year, month, day, hour * 3600 + minute * 60 + second]
+
+
+def _step(days: Ints, second: Ints) -> int | None:
+    """Take the commonest distance between values, so that gaps do not count."""
+    gaps = np.diff(days * DAY + second)
+    gaps = gaps[gaps > 0]
+    if not gaps.size:
+        return None
+    unit = np.select([gaps >= 28 * DAY, gaps > 0.9 * DAY, gaps > 90], [_MONTH, DAY, 60], 1)
+    values, counts = np.unique(np.rint(gaps / unit).astype(np.int64) * unit, return_counts=True)
+    return int(values[counts.argmax()])
+
+
+def read_time(array: xr.DataArray, name: str) -> tuple[xr.DataArray, TimeAxis]:
+    """Return the array in order of time, with its axis."""
+    dim = time_dim(array)
+    if array.sizes.get("time" if dim is None else dim) == 0:
+        raise InputError(f"{name} has no time steps. Check the period that was selected.")
+    if dim is None:
+        raise InputError(
+            f"{name} needs a time dimension that holds dates; it has dimensions {array.dims}. "
+            "Open the file with decode_times=True, or assign a 'time' coordinate."
+        )
+    index = array.indexes[dim]
+    if isinstance(index, pd.DatetimeIndex) and index.hasnans:
+        raise InputError(f"{name} has missing times (NaT). Drop those steps.")
+    calendar, (year, month, day, second) = _fields(index)
+    lengths = year_length(calendar, np.arange(year.min(), year.max() + 1))
+    days = (
+        (np.cumsum(lengths) - lengths)[year - year.min()] + days_before(calendar, year, month) + day
+    )
+    if (np.diff(days * DAY + second) < 0).any():
+        return read_time(array.isel({dim: np.argsort(days * DAY + second, kind="stable")}), name)
+    step = _step(days, second)
+    if step is None or step % DAY == 0:
+        ticks = (days - days[0]) // ((step or DAY) // DAY)
+    elif step % _MONTH == 0:
+        ticks = ((year - year[0]) * 12 + month - month[0]) // (step // _MONTH)
+    else:
+        ticks = np.rint(((days - days[0]) * DAY + second - second[0]) / step).astype(np.int64)
+    twice = np.flatnonzero(np.diff(ticks) == 0)
+    if twice.size:
+        raise InputError(
+            f"{name} has duplicate times: {twice.size}, the first at {index[twice[0] + 1]} (its "
+            f"time step is {describe_step(step or DAY)}). Keep one value for each step, as with "
+            f".drop_duplicates({dim!r})."
+        )
+    return array, TimeAxis(dim, index, calendar, year, month, day, second, step, ticks)
+
+
+def axis_of(data: Any, name: str) -> tuple[Any, TimeAxis]:
+    """Return a DataArray or Dataset in order of time, with its axis."""
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise InputError(f"{name} must be a DataArray or a Dataset; got {type(data).__name__}.")
+    return read_time(data, name)  # type: ignore[arg-type]
+
+
+def select_years(data: Any, span: Any, name: str) -> Any:
+    """Select (first year, last year)."""
+    (data, axis), (first, last) = axis_of(data, name), year_span("A period", span)
+    start, stop = np.searchsorted(axis.season_year, [first, last + 1])
+    if start == stop:
+        raise InputError(
+            f"{name} has nothing in {first}-{last}: "
+            f"it runs from {axis.index[0]} to {axis.index[-1]}."
+        )
+    return data.isel({axis.dim: slice(start, stop)})
+
+
+def common_step(steps: dict[str, int | None]) -> int | None:
+    """Return the time step that all series share, or refuse them."""
+    known = {name: step for name, step in steps.items() if step}
+    if len(set(known.values())) > 1:
+        found = ", ".join(f"{name} {describe_step(step)}" for name, step in known.items())
+        raise InputError(f"The inputs have different time steps: {found}. Resample them to one.")
+    return next(iter(known.values()), None)
+
+
+def need_daily(axis: TimeAxis, name: str, purpose: str) -> None:
+    """Refuse a series that is not daily."""
+    if axis.step not in (None, DAY):
+        raise InputError(
+            f"{purpose} needs daily data, but the time step of {name} is "
+            f"{describe_step(axis.step or DAY)}."
+        )

@@ -1,0 +1,134 @@
+"""The quantile methods on one window: sorted samples `o` (obs), `h` (hist) and `f` (sim).
+
+A method is three functions:
+
+``prepare(o, h, f, options, state)``
+    changes `h` and `f` in place, and notes in `state` what is put back afterwards;
+``base(o, h, f, x, p, options, state, d)``
+    maps ascending values `x` of `f`, whose probabilities are `p`, to `d`;
+``reach(o, h, f, options, state)``
+    counts the values of `f` that are out of bounds, below and above.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...machine.compile import Floats, helper
+from ...samples import (
+    ON_THRESHOLD,
+    below,
+    bounded_change,
+    mean,
+    mean_ratio,
+    quantile,
+    quantile_ratio,
+    slack,
+    to_probabilities,
+)
+from ..dry import (
+    FEW,
+    dry_in_obs,
+    dry_in_sim,
+    dry_share,
+    intensity_ratio,
+    is_dry,
+    top_ratio,
+    wet_days,
+)
+from ..options import Options, State
+
+
+@helper
+def transform(x: Floats, factor: float, shift: float) -> None:
+    """Replace x by x · factor + shift."""
+    for i in range(x.size):
+        x[i] = x[i] * factor + shift
+
+
+@helper
+def unchanged(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
+    """Leave the samples as they are."""
+
+
+@helper
+def detrend(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
+    """Remove mean F - mean H from F, or divide it by mean F / mean H."""
+    if options.trace < 0:
+        state.shift = mean(f) - mean(h)
+        transform(f, 1.0, -state.shift)
+    else:
+        state.factor = mean_ratio(mean(f), mean(h), options.trace)
+        transform(f, 1 / state.factor if state.factor > 0 else 1.0, 0.0)
+
+
+@helper
+def qm(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
+) -> None:
+    """D = Q_O(P_H(x))."""
+    for i in range(x.size):
+        d[i] = x[i]
+    to_probabilities(h, d)
+    for i in range(x.size):
+        d[i] = quantile(o, d[i])
+    trace = options.trace
+    if trace > 0:
+        dry_h, dry_f = dry_share(h, trace), dry_share(f, trace)
+        for i in range(below(x, trace * ON_THRESHOLD)):
+            d[i] = dry_in_sim(o, h, dry_h, dry_f, p[i])
+
+
+@helper
+def _qdm_ratios(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, trace: float, d: Floats
+) -> None:
+    """D = x · Q_O(p) / Q_H(p) where all three are wet. A ratio with a dry day would be noise."""
+    dry_o, dry_h, dry_f = dry_share(o, trace), dry_share(h, trace), dry_share(f, trace)
+    size, heavier = top_ratio(o, h, trace), intensity_ratio(h, f, trace)
+    most = 2 * max(o[-1], f[-1]) if dry_h > 0 and wet_days(h, trace) < FEW else np.inf
+    for i in range(x.size):
+        observed, modelled = quantile(o, p[i]), quantile(h, p[i])
+        if is_dry(x[i], trace):
+            d[i] = dry_in_sim(o, h, dry_h, dry_f, p[i])
+            d[i] = 0.0 if is_dry(d[i], trace) else d[i] * heavier
+        elif dry_h == 1:
+            d[i] = (0.0 if is_dry(observed, trace) else observed) + x[i]
+        elif is_dry(observed, trace) and dry_o >= dry_h:
+            d[i] = dry_in_obs(f, dry_o, dry_h, dry_f, p[i]) * min(size, 1.0)
+        elif is_dry(modelled, trace):
+            d[i] = quantile(o, dry_h) + x[i] * min(size, 1.0)
+        else:
+            d[i] = observed * quantile_ratio(x[i], modelled, trace)
+            if dry_h > 0:  # next to the dry days, Q_H is small whatever Q_O is
+                d[i] = min(d[i], max(2 * observed, observed + max(size, 1.0) * (x[i] - modelled)))
+        d[i] = min(d[i], most)
+
+
+@helper
+def qdm(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
+) -> None:
+    """D = x + Q_O(p) - Q_H(p), or x · Q_O(p) / Q_H(p)."""
+    if options.trace >= 0:
+        _qdm_ratios(o, h, f, x, p, options.trace, d)
+    elif options.bounded:
+        low, high = options.low, options.high
+        for i in range(x.size):
+            d[i] = bounded_change(quantile(o, p[i]), quantile(h, p[i]), x[i], low, high)
+    else:
+        for i in range(x.size):
+            d[i] = quantile(o, p[i]) + (x[i] - quantile(h, p[i]))
+
+
+@helper
+def everywhere(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> tuple[int, int]:
+    """Nothing is out of bounds."""
+    return np.int64(0), np.int64(0)  # type: ignore[return-value]
+
+
+@helper
+def qm_reach(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> tuple[int, int]:
+    """Out of bounds: x outside the range of H. Dry days are within bounds."""
+    under = below(f, h[0] - slack(h)) if h[0] >= options.trace else 0
+    return under, f.size - below(f, max(h[-1] + slack(h), options.trace))

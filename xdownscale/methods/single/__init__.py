@@ -1,0 +1,1 @@
+"""Methods that adjust one variable in one cell."""

@@ -1,0 +1,53 @@
+"""Quantile perturbation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...inputs.messages import InputError
+from ...inputs.quantities.variables import RAIN
+from ...inputs.time.calendars import DAY
+from ...kernels.machine.pools import deal
+from ...kernels.machine.sorting import padded
+from ...kernels.methods.perturbation import LEAST, perturb
+from ...kernels.samples import ON_THRESHOLD
+from ..job import Job
+from ..options import DEFAULTS
+
+
+def wet_threshold(job: Job) -> float:
+    """Return the least amount of a wet day."""
+    threshold = job.measure.number("wet_threshold", job.options["wet_threshold"])
+    if not 0 < threshold < np.inf:
+        raise InputError(f"wet_threshold must be above 0; got {job.options['wet_threshold']!r}.")
+    return threshold * ON_THRESHOLD
+
+
+def _perturb(*arguments: Any) -> None:
+    longest = max(series.shape[-1] for series in arguments[:3])
+    perturb(*arguments[:-1], np.empty(padded(longest), np.int32), arguments[-1])
+
+
+def adjust(job: Job, dtype: Any) -> xr.DataArray:
+    """Give obs the model's change in dry days and in each quantile."""
+    trace, samples = job.limits.trace, (job.obs, job.hist, job.sim)
+    asked = job.options["wet_threshold"] != DEFAULTS["qp"]["wet_threshold"]
+    threshold = -np.inf if trace is None else max(trace * ON_THRESHOLD, LEAST)
+    # A month's mean below the threshold of a wet day is no dry month.
+    daily_rain = job.measure.preset is RAIN and (job.measure.step or DAY) <= DAY
+    if trace is not None and (daily_rain or asked):
+        threshold = wet_threshold(job)
+    constants: list[Any] = []
+    for sample in samples:
+        constants += [
+            *deal(sample.labels, sample.groups),
+            sample.series.each(sample.series.time.follows),
+        ]
+    constants += [
+        job.grouping.window,
+        job.for_kernel(wet=threshold, simulations=job.options["simulations"]),
+    ]
+    return job.run(_perturb, [sample.series for sample in samples], constants, dtype)

@@ -1,0 +1,1 @@
+"""Train once, apply often."""

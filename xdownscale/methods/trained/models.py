@@ -1,0 +1,95 @@
+"""Train once, apply often."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any, cast
+
+import xarray as xr
+
+from ...inputs import formats
+from ...inputs.datasets import Data, about, history, merged, tidy
+from ...inputs.messages import InputError, listed, names, one_of, warn, whole
+from ...inputs.quantities.extremes import Pair, pairs
+from ...inputs.time.calendars import axis_of
+from ...inputs.time.groups import Grouping
+from ..calls import assemble, each_variable, temperature_pairs
+from ..context import is_short, samples_sim, say_short, within
+from ..options import QUANTILE_METHODS, Options, checked, for_variable
+from ..variables.ranges import between, derive_minimum, keep_order, range_options
+from . import tables
+
+
+def fit(hist: Data, obs: Data, method: str, quantiles: int | None, options: Options) -> xr.Dataset:
+    """Train a quantile method or `scale`."""
+    one_of("method", method, (*QUANTILE_METHODS, "scale"))
+    if quantiles is not None:
+        quantiles = whole("quantiles", quantiles, 2)
+
+    def one(own: Options, hist: xr.DataArray, obs: xr.DataArray) -> tuple[xr.Dataset, Any]:
+        return tables.train(method, own, hist, obs, quantiles, f"{hist.name}_" if several else "")
+
+    several = isinstance(hist, xr.Dataset)
+    inputs = {"hist": hist, "obs": obs}
+    trained = each_variable(inputs, options, one)
+    models, variables = map(list, zip(*trained.values(), strict=True))
+    ranges = []
+    for pair, (past, observed) in temperature_pairs(inputs, trained).items():
+        own, prefix = range_options(for_variable(options, pair.low)), f"{pair.low}_{pair.high}_"
+        table, described = tables.train(method, own, past, observed, quantiles, prefix)
+        models.append(table)
+        ranges.append(described | {"pair": pair})
+    model = merged(models)
+    call = history({}, f"fit(obs, method={method!r}", options | {"quantiles": quantiles})
+    description: dict[str, Any] = {"method": method, "variables": variables, "ranges": ranges}
+    if pool := names(options.get("pool")):
+        description["members"] = math.prod(hist.sizes[dim] for dim in pool)
+    model.attrs = formats.describe("model", description)
+    return model.assign_attrs(history=call)
+
+
+def apply(sim: Data, model: xr.Dataset, context: Data | None = None) -> Data:
+    """Adjust sim with a trained model."""
+    described = formats.description(model, "model", ".downscale.fit")
+    if context is not None:
+        return cast(Data, within(context, sim, model, partial(_adjust, described=described)))
+    result = _adjust(sim, model, described)
+    method, first = described["method"], described["variables"][0]
+    times = len(first["hist"].get("times_seen", [0]))  # each time of day has a table of its own
+    trained = first["hist"]["length"] * times // described.get("members", 1)
+    sample = axis_of(sim, "sim")[1], Grouping(**first["grouping"]), trained
+    if samples_sim(method, first["options"]) and is_short(*sample):
+        say_short(method)
+    return result
+
+
+def _adjust(sim: Data, model: xr.Dataset, described: dict[str, Any]) -> Data:
+    method, stored = described["method"], {each["name"]: each for each in described["variables"]}
+    arrays = dict(tidy(sim).data_vars) if isinstance(sim, xr.Dataset) else {sim.name: sim}
+    if len(stored) == len(arrays) == 1 and stored.keys() != arrays.keys():
+        (trained, only), (given,) = next(iter(stored.items())), arrays
+        if trained is not None and given is not None:
+            warn(f"model was trained on {trained!r}, and is applied to {given!r}.")
+        stored = {given: only}
+    if not stored.keys() & arrays.keys():
+        raise InputError(f"model was trained on {listed(stored)}, but sim has {listed(arrays)}.")
+    if unknown := [name for name in arrays if name not in stored]:
+        warn(f"Variables left out: {listed(unknown)} (not in the model).")
+    results = {}
+    for name in (name for name in arrays if name in stored):
+        with about(name):
+            results[name] = tables.adjust(arrays[name], model, method, stored[name])
+    # A model of format 1 has no ranges: its pairs are only kept in order.
+    found = {pair[:2]: pair for pair in pairs({name: [arrays[name]] for name in results})}
+    for each in described.get("ranges", []):
+        low, high, mean = each["pair"]
+        if low in results and high in results:
+            pair = found[low, high] = Pair(low, high, mean if mean in results else None)
+            with about(low):
+                ranges = tables.adjust(between(arrays[low], arrays[high]), model, method, each)
+                own = checked(method, stored[low]["options"])
+                derive_minimum(results, pair, ranges, method, own)
+    for pair in found.values():
+        keep_order(results, pair)
+    return assemble(sim, results, "apply(model", {"method": method})

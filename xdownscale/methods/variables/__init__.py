@@ -1,0 +1,1 @@
+"""What a kind of variable needs before or after any method."""

@@ -1,0 +1,1 @@
+"""Files and stores in. Internal: use `xdownscale.open`."""

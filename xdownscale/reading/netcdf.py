@@ -1,0 +1,151 @@
+"""NetCDF files, opened so that any process can open them again, and with small caches."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import functools
+import gc
+import hashlib
+import importlib.util
+import io
+import os
+import tempfile
+import uuid
+import weakref
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+from xarray.backends import CachingFileManager, H5NetCDFStore, NetCDF4DataStore
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK
+
+from ..files import stamps
+from ..files.locations import Location
+
+#: Each block that we read holds whole chunks of the file, so a larger cache would never be hit.
+CACHE_BYTES = 2**18
+_PAGE_BYTES = 2**21
+
+
+def _local(path: str, mode: Any = "r") -> Any:
+    import netCDF4
+
+    file = netCDF4.Dataset(path, mode)
+    if file.data_model.startswith("NETCDF4"):
+        for variable in file.variables.values():
+            if isinstance(variable.chunking(), list):
+                variable.set_var_chunk_cache(size=CACHE_BYTES)
+    return file
+
+
+def _need_same(place: Location, now: Any, then: Any) -> None:
+    if now != then:
+        raise OSError(f"{place} has changed since it was opened. Open it again.")
+
+
+def _fetch(place: Location, state: tuple[Any, ...], start: int, end: int) -> bytes:
+    # h5py holds its lock while we wait for fsspec's thread. Were that thread to collect an h5py
+    # object meanwhile, it would wait for the lock in turn, and for ever.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        content = place.fs.cat_file(place.path, start=start, end=min(end, state[0]))
+        _need_same(place, stamps.state(place), state)
+    finally:
+        if collecting:
+            gc.enable()
+    return bytes(content)
+
+
+_page = functools.lru_cache(16)(_fetch)
+
+
+class _Ranges(io.RawIOBase):
+    """One version of a remote file, read by range."""
+
+    def __init__(self, place: Location, state: tuple[Any, ...]) -> None:
+        self.place, self.state, self.position = place, state, 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self.position = offset + (0, self.position, self.state[0])[whence]
+        return self.position
+
+    def readinto(self, buffer: Any) -> int:
+        start, end = self.position, min(self.position + len(buffer), self.state[0])
+        if end <= start:
+            return 0
+        if end - start > _PAGE_BYTES:
+            content = _fetch(self.place, self.state, start, end)
+        else:
+            content = b"".join(
+                _page(self.place, self.state, k, k + _PAGE_BYTES)[max(0, start - k) : end - k]
+                for k in range(start - start % _PAGE_BYTES, end, _PAGE_BYTES)
+            )
+        memoryview(buffer)[: len(content)] = content
+        self.position += len(content)
+        return len(content)
+
+
+def _close(reference: Any) -> None:
+    if (file := reference()) is not None:
+        file.close()
+
+
+def _by_range(place: Location, state: tuple[Any, ...], mode: str = "r") -> Any:
+    file = importlib.import_module("h5netcdf").File(
+        _Ranges(place, state), mode, decode_vlen_strings=True, rdcc_nbytes=CACHE_BYTES
+    )
+    # Left open at exit, HDF5 would call into a Python that is gone, and crash.
+    weakref.finalize(file, _close, weakref.ref(file))
+    return file
+
+
+def _discard(path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)
+
+
+@dataclass(unsafe_hash=True)
+class _Version:
+    """The digest of a file's first copy. Its key finds an open copy again after pickling."""
+
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    digest: str = field(default="", compare=False)
+
+
+def _by_copy(place: Location, version: _Version, mode: str = "r") -> Any:
+    """Open a private copy, which has no name once open, so that a kill leaves nothing behind."""
+    handle, path = tempfile.mkstemp(prefix="xdownscale-", suffix=".nc")
+    os.close(handle)
+    try:
+        place.fs.invalidate_cache()
+        place.fs.get_file(place.path, path)
+        with open(path, "rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        version.digest = version.digest or digest
+        _need_same(place, digest, version.digest)
+        return _local(path, mode)
+    finally:
+        _discard(path)
+        if os.path.exists(path):  # Windows cannot unlink a file that is open
+            atexit.register(_discard, path)
+
+
+def open_netcdf(place: Location, hdf5: bool, **options: Any) -> tuple[xr.Dataset, str]:
+    """Open a file lazily; also return a digest that changes when the file does."""
+
+    def opened(kind: Any, opener: Any, *arguments: Any) -> xr.Dataset:
+        manager = CachingFileManager(opener, *arguments, mode="r", lock=LOCK)
+        return xr.open_dataset(kind(manager, mode="r", lock=LOCK), **options)
+
+    if place.local:
+        return opened(NetCDF4DataStore, _local, place.path), place.stamp()
+    if hdf5 and not place.web and all(map(importlib.util.find_spec, ("h5netcdf", "h5py"))):
+        state = stamps.state(place)
+        if len(state) > 1:
+            dataset = opened(H5NetCDFStore, _by_range, place, state)
+            return dataset, stamps.digest(str(place), state)
+    version = _Version()
+    dataset = opened(NetCDF4DataStore, _by_copy, place, version)
+    return dataset, stamps.digest(place.without_query, version.digest)

@@ -1,3 +1,0 @@
-"""Reading and writing. Internal: use `xdownscale.open` and `.downscale.to_zarr`."""
-
-__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Files and stores out. Internal: use `.downscale.to_zarr`."""

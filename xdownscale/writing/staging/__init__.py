@@ -1,0 +1,1 @@
+"""Compute lazy arrays in bounded memory."""

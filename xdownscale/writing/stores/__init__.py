@@ -1,0 +1,1 @@
+"""Zarr stores, written so that a crash loses nothing."""

@@ -1,0 +1,88 @@
+"""Tell whether a write is the one that a store was begun with."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+
+from ..._version import VERSION
+from ...files.locations import Location
+from ...files.targets import Place
+from ...inputs import formats
+from .layout import Layout
+from .regions import Regions
+
+
+def _labels(values: Any) -> Any:
+    """List values in a way that does not depend on the resolution that pandas gave their dates."""
+    return (values.astype("M8[ms]") if values.dtype.kind == "M" else values).tolist()
+
+
+def _digest(parts: Any) -> str:
+    text = json.dumps(parts, default=str, sort_keys=True).replace(f"xdownscale {VERSION}", "")
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _contents(place: Location) -> str:
+    """Digest the names, sizes and ages of all files of an input, to notice a rewritten chunk."""
+    digest = hashlib.sha256(str(place).encode())
+    with contextlib.suppress(OSError, NotImplementedError):  # a server need not list
+        place.fs.invalidate_cache()
+        for name, about in sorted(place.fs.find(place.path, detail=True).items()):
+            age = [about.get(key) for key in ("mtime", "ETag", "etag", "LastModified")]
+            digest.update(repr((name, about.get("size"), age)).encode())
+    return digest.hexdigest()
+
+
+def describe(layout: Layout, inputs: list[Location]) -> dict[str, Any]:
+    """Describe a write by digests: of all that shows without computing, and of its graph.
+
+    Stores of every version hold these digests, so what goes into them cannot change.
+    """
+    lazy = layout.lazy
+    variables = {
+        str(name): [
+            v.dims,
+            v.attrs,
+            (v.chunks, v.encoding, v.dtype) if name in lazy else _labels(v.values),
+        ]
+        for name, v in layout.dataset.variables.items()
+    }
+    stamps = sorted(map(_contents, {str(place): place for place in inputs}.values()))
+    asked = [layout.encoding] if layout.encoding else []
+    layers = {str(name) for array in lazy.values() for name in array.dask.layers}
+    # On a cluster, dask gives the caller's own rechunking another name.
+    shuffled = any("p2p" in name for name in layers)
+    return {
+        "version": formats.VERSIONS["write"],
+        "state": "starting",
+        "layout": _digest([variables, layout.dataset.attrs, stamps, *asked]),
+        "graph": _digest([array.name for array in lazy.values()]),
+        "opened": _digest(sorted(name for name in layers if name.startswith("open-"))),
+        "software": [VERSION, xr.__version__, dask.__version__, np.__version__]
+        + ["p2p"] * shuffled,
+    }
+
+
+def same(store: Place, earlier: dict[str, Any], record: dict[str, Any], layout: Layout) -> bool:
+    """Tell whether `record` describes the result that `store` was begun with."""
+    if earlier["layout"] != record["layout"]:
+        return False
+    begun = earlier["state"] != "starting"
+    if begun and layout.zarr_format not in (None, 3 if (store / "zarr.json").exists() else 2):
+        return False
+    if earlier["graph"] == record["graph"]:
+        return True
+    if earlier["software"][0] == VERSION and earlier.get("opened") not in (None, record["opened"]):
+        return False  # these names hold the stamps of the inputs, remote NetCDF among them
+    # Other software names the same graph otherwise; then finished regions are the evidence.
+    return any(earlier[key] != record[key] for key in ("software", "version")) and all(
+        Regions.of(store, layout, name).holds(array, earlier["state"] in ("finishing", "complete"))
+        for name, array in layout.lazy.items()
+    )
