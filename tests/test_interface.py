@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pytest
@@ -12,7 +13,10 @@ import xarray as xr
 
 import xdownscale
 from xdownscale import cli
-from xdownscale.methods.options import DEFAULTS, PERTURBING
+from xdownscale.accessors.parameters import DOWNSCALE
+from xdownscale.cli import flags
+from xdownscale.methods.catalogue import METHODS, Method
+from xdownscale.methods.options import checked
 
 ROOT = Path(__file__).parent.parent
 MODULES = ("", ".ensembles", ".experiments", ".plot", ".predictors", ".synthetic", ".cli")
@@ -45,12 +49,39 @@ def test_the_public_interface_is_the_pinned_one():
     assert sorted(interface()) == (ROOT / "tests/interface.txt").read_text().splitlines()
 
 
-@pytest.mark.parametrize("method", DEFAULTS)
-def test_a_method_has_the_same_defaults_by_name(method):
-    parameters = inspect.signature(getattr(xdownscale.Downscale, method)).parameters.values()
-    context = {} if method in PERTURBING else {"context": None}
-    found = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
-    assert found == DEFAULTS[method] | context
+def test_checks_and_flags_follow_from_a_declaration(monkeypatch):
+    def shifted(
+        self,
+        obs,
+        hist,
+        *,
+        way: Literal["up", "down"] = "up",
+        tail_points: int = 3,
+        regrid: str = "linear",
+        seed: int = 0,
+    ):
+        """A new method."""
+
+    monkeypatch.setitem(METHODS, "shifted", Method(shifted, "single.means.scale"))
+    monkeypatch.setitem(DOWNSCALE, "way", "Up or down.")
+    command = "adjust --obs a --hist b --out c --method shifted --way down --tail-points 5"
+    given = flags.given(cli._parser().parse_args(command.split()))
+    assert checked("shifted", given) == {
+        "way": "down",
+        "tail_points": 5,
+        "regrid": "linear",
+        "seed": 0,
+    }
+    with pytest.raises(xdownscale.InputError, match="way='left' is unknown"):
+        checked("shifted", {"way": "left"})
+
+
+def test_no_folder_is_a_heap_and_the_tests_mirror_the_package():
+    package = ROOT / "xdownscale"
+    for folder in {path.parent for path in package.rglob("*.py")}:
+        assert len(list(folder.glob("*.py"))) <= 15, folder
+    for folder in {path.parent for path in (ROOT / "tests").rglob("test_*.py")}:
+        assert (package / folder.relative_to(ROOT / "tests")).is_dir(), folder
 
 
 def test_importing_loads_nothing_heavy_and_using_changes_no_global_state():

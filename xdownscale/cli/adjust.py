@@ -5,38 +5,10 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..accessors.parameters import DOWNSCALE
 from ..inputs.messages import InputError
-from ..methods.options import DEFAULTS, checked
-from . import common
-
-
-def _or_none(kind: Any) -> Any:
-    def read(text: str) -> Any:
-        return None if text.lower() == "none" else kind(text)
-
-    read.__name__ = kind.__name__
-    return read
-
-
-_OPTIONS: dict[str, dict[str, Any]] = {
-    **{name: {"type": _or_none(str)} for name in ("group", "kind", "tails")},
-    **{
-        name: {} for name in ("trace", "regrid", "align", "solver", "wet_threshold", "ensemble_dim")
-    },
-    **{name: {"type": int} for name in ("window", "year_step", "tail_length", "tail_points")},
-    **{name: {"type": int} for name in ("seed", "grid_points", "simulations")},
-    **{name: {"action": "store_true"} for name in ("preserve_mean", "variance", "fallback")},
-    "search": {},
-    "year_window": {"type": _or_none(int)},
-    **{name: {"type": float} for name in ("grid_margin", "spread")},
-    **{
-        name: {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
-        for name in ("slope", "intercept")
-    },
-    "bounds": {"type": _or_none(str), "nargs": 2, "metavar": ("LOW", "HIGH")},
-    "pool": {"nargs": "+", "metavar": "DIM"},
-}
+from ..methods.catalogue import METHODS
+from ..methods.options import checked
+from . import common, flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,17 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("--out", required=True, help="a Zarr store or URL, or a .nc or .csv file")
-    add("--method", default="cdft", choices=list(DEFAULTS), help="default: cdft")
+    add("--method", default="cdft", choices=list(METHODS), help="default: cdft")
     add("--train-period", type=common.period, metavar="FIRST-LAST", help="of obs and hist")
     add("--sim-period", type=common.period, metavar="FIRST-LAST", help="of sim")
     add("--overwrite", action="store_true", help="replace --out")
     add("--resume", action="store_true", help="complete an interrupted Zarr store")
-    group = parser.add_argument_group("options of the method ('none' stands for None)")
-    for name, how in sorted(_OPTIONS.items()):
-        words = DOWNSCALE[name].replace("`", "")
-        group.add_argument(
-            f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, help=words, **how
-        )
+    flags.add_options(parser)
     common.add_input_arguments(parser)
 
 
@@ -70,7 +37,7 @@ def run(parsed: argparse.Namespace) -> None:
     from ..methods.calls import downscale
     from ..methods.context import is_piece, widened
 
-    options = {name: getattr(parsed, name) for name in _OPTIONS if hasattr(parsed, name)}
+    options = flags.given(parsed)
     checked(parsed.method, options)
     files = {
         "obs": (parsed.obs, parsed.train_period),

@@ -23,12 +23,11 @@ from ..inputs.datasets import (
 from ..inputs.messages import InputError, listed, one_of, warn
 from ..inputs.quantities.extremes import Pair, pairs
 from ..inputs.quantities.variables import DIRECTION, recognise
+from .catalogue import METHODS, those
 from .context import is_piece, samples_sim, say_short, within
 from .job import Job
 from .labels import label
 from .options import (
-    PERTURBING,
-    QUANTILE_METHODS,
     Options,
     checked,
     for_variable,
@@ -130,12 +129,12 @@ def downscale(
     warned of for being short.
     """
     call = f"{method}(obs, hist"
-    if context is not None and method in PERTURBING:
+    if context is not None and METHODS[method].on_obs:
         raise InputError(
             f"{method} takes no context: it carries the change of the whole of sim over to obs. "
             "Give the period wanted as sim."
         )
-    if method == "weather_generator" and isinstance(sim, xr.Dataset):
+    if METHODS[method].daily_rain_only and isinstance(sim, xr.Dataset):
         rain = only_rain(sim, method).to_dataset().assign_attrs(sim.attrs)
         if others := [name for name in tidy(sim).data_vars if name not in rain]:
             warn(f"Variables left out: {listed(others)} (not rain).")
@@ -162,7 +161,7 @@ def out_of_bounds(
     method: str, sim: Data, obs: Data, hist: Data, options: Options, context: Data | None = None
 ) -> Data:
     """Mark the values that a quantile method's base algorithm cannot reach."""
-    one_of("method", method, QUANTILE_METHODS)
+    one_of("method", method, those("quantile"))
     call = f"out_of_bounds(obs, hist, method={method!r}"
 
     def one(own: Options, *arrays: xr.DataArray) -> xr.DataArray:

@@ -14,6 +14,7 @@ from ..inputs.quantities.extremes import Pair, pairs
 from ..inputs.space.grids import find_grid
 from ..inputs.time.calendars import TimeAxis, axis_of, time_dim
 from ..inputs.time.groups import Grouping
+from .catalogue import METHODS
 from .options import Options
 
 #: A sim of so many years is a climate of its own, however long hist is.
@@ -37,12 +38,12 @@ def is_piece(sim: Data, hist: Data) -> bool:
 def samples_sim(method: str, options: Options) -> bool:
     """Tell whether a day's result rests on the ranks or the moments of sim."""
     asked = options.get("variance") or options.get("preserve_mean")
-    return method in ("cdft", "qdm", "dqm") or (method in ("qm", "scale") and bool(asked))
+    return METHODS[method].ranks_sim or (bool(asked) and not METHODS[method].on_obs)
 
 
 def widened(method: str, options: Options, sim: Data, obs: Data, hist: Data, run: Data) -> Any:
     """Return the context for a sim that was cut from `run`; None where it needs or has none."""
-    if not (method == "qm" or samples_sim(method, options)) or not is_piece(sim, hist):
+    if not (METHODS[method].quantile or samples_sim(method, options)) or not is_piece(sim, hist):
         return None
     run, axis = axis_of(run, "sim")
     own, seen, past = (

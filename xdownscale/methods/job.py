@@ -21,7 +21,8 @@ from ..inputs.time.daytimes import Unfolded, need_times_seen, times_a_day, times
 from ..inputs.time.groups import Grouping, year_blocks
 from ..kernels import moments
 from ..kernels.methods.options import Options as KernelOptions
-from .options import DEFAULTS, PERTURBING, Options
+from .catalogue import METHODS
+from .options import Options
 from .variables.ceiling import SHARES, Ceiling
 from .variables.limits import Limits
 
@@ -105,10 +106,10 @@ class Job:
         limits = Limits.of(options, measure)
         training = [series["obs"].time, series["hist"].time]
         grouping = Grouping.of(options.get("group", "season"), options.get("window"), training)
-        by_hour = step if times_a_day(step) > 1 and method != "weather_generator" else None
+        by_hour = step if times_a_day(step) > 1 and not METHODS[method].daily_rain_only else None
         if sim is not None:
             labels = {name: grouping.labels(each.time) for name, each in series.items()}
-            wanted = "obs" if method in PERTURBING else "sim"
+            wanted = "obs" if METHODS[method].on_obs else "sim"
             _say_short(labels, wanted, grouping, times_a_day(step))
             grouping.need_seen(labels.pop(wanted), wanted, labels)
             if by_hour:
@@ -140,7 +141,7 @@ class Job:
     @property
     def timed(self) -> Sample:
         """The sample whose time axis the result takes."""
-        return self.obs if self.method in PERTURBING else self.sim
+        return self.obs if METHODS[self.method].on_obs else self.sim
 
     def blocks(self) -> Ints:
         """Return the blocks of years of sim."""
@@ -167,7 +168,7 @@ class Job:
 
 def _under_ceiling(method: str, options: Options, measure: Measure) -> bool:
     """Tell whether this is sunlight, and no option asks for plain differences or ratios."""
-    plain = options.get("wet_threshold") != DEFAULTS[method].get("wet_threshold")
+    plain = options.get("wet_threshold") != METHODS[method].defaults.get("wet_threshold")
     return measure.preset.sunlit and options.get("kind", "") is None and not plain
 
 

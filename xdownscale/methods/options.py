@@ -1,4 +1,4 @@
-"""The options of every method, with their defaults, and their checks."""
+"""Check a call's options against what its method declares."""
 
 from __future__ import annotations
 
@@ -8,57 +8,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..inputs.messages import InputError, listed, names, one_of, whole
+from .catalogue import METHODS, every_option
 
 Options = dict[str, Any]
 
-_EVERY: Options = {"regrid": "linear", "seed": 0}
-_SHARED: Options = _EVERY | {
-    "trace": None,
-    "bounds": None,
-    "group": "month",
-    "window": None,
-    "kind": None,
-    "preserve_mean": False,
-    "pool": None,
-}
-_BLOCKS: Options = {"year_window": 30, "year_step": 10}
-_TAILS: Options = {"tails": "simple", "tail_length": 10, "tail_points": 10}
-_SOLVER: Options = {"align": "mean_std", "solver": "exact", "grid_points": 1000, "grid_margin": 2}
-_WET: Options = {"wet_threshold": "1 mm/day"}
-_GENERATOR: Options = {"simulations": 10_000, "ensemble_dim": None, "weights": None}
-_GENERATOR |= {"spread": 0.4, "slope": (0, 0.05), "intercept": (0.8, 1.2), "fallback": False}
-_GENERATOR |= {"search": "feedback"}
-DEFAULTS: dict[str, Options] = {
-    "cdft": _SHARED | _BLOCKS | _TAILS | _SOLVER | {"tails": "auto"},
-    "qm": _SHARED | _TAILS,
-    "qdm": _SHARED | _BLOCKS | _TAILS | {"tails": None},
-    "dqm": _SHARED | _BLOCKS | _TAILS,
-    "scale": _SHARED | {"variance": False},
-    "cfm": _SHARED,
-    "qp": _SHARED | _WET | {"simulations": 100},
-    "weather_generator": _EVERY | _WET | _GENERATOR,
-}
-QUANTILE_METHODS = ("cdft", "qm", "qdm", "dqm")
-#: Methods whose result is on the time axis of obs.
-PERTURBING = ("cfm", "qp", "weather_generator")
-#: Options that may be a mapping from variable names to values.
-PER_VARIABLE = ("kind", "trace", "bounds", "tails")
+#: The least value of a whole number, where it is not 1.
+_LEAST = {"seed": 0, "tail_length": 0, "grid_points": 2}
 
-_CHOICES = {
-    "kind": (None, "additive", "multiplicative"),
-    "regrid": ("linear", "nearest"),
-    "align": ("mean_std", "mean"),
-    "search": ("feedback", "published"),
-    "solver": ("exact", "grid"),
-    "tails": ("auto", "limited", "simple", "observed", None),
-}
-_LEAST = {"seed": 0, "tail_length": 0, "tail_points": 1, "grid_points": 2, "simulations": 1}
+
+def _per_variable() -> list[str]:
+    return [name for name, option in every_option().items() if option.per_variable]
 
 
 def for_variable(options: Mapping[str, Any], variable: Any) -> Options:
     """Pick one variable's value of the options that are given per variable."""
     chosen = dict(options)
-    for name in PER_VARIABLE:
+    for name in _per_variable():
         if isinstance(values := chosen.get(name), Mapping):
             del chosen[name]
             chosen |= {name: values[variable]} if variable in values else {}
@@ -67,7 +32,7 @@ def for_variable(options: Mapping[str, Any], variable: Any) -> Options:
 
 def need_known_variables(options: Mapping[str, Any], variables: Any) -> None:
     """Refuse an option given for a variable that is not there."""
-    for name in PER_VARIABLE:
+    for name in _per_variable():
         values = options.get(name)
         if isinstance(values, Mapping) and (unknown := [v for v in values if v not in variables]):
             raise InputError(
@@ -77,19 +42,20 @@ def need_known_variables(options: Mapping[str, Any], variables: Any) -> None:
 
 def checked(method: str, given: Mapping[str, Any]) -> Options:
     """Fill in the defaults, and refuse what is wrong whatever the data."""
-    one_of("method", method, DEFAULTS)
-    if unknown := [name for name in given if name not in DEFAULTS[method]]:
+    one_of("method", method, METHODS)
+    declared = METHODS[method].options
+    if unknown := [name for name in given if name not in declared]:
         raise InputError(
             f"{method} has no option {listed(unknown)}. Its options are "
-            f"{listed(sorted(DEFAULTS[method]), 99)}."
+            f"{listed(sorted(declared), 99)}."
         )
-    options = DEFAULTS[method] | dict(given)
-    for name in options.keys() & _CHOICES:
-        one_of(name, options[name], _CHOICES[name])
-    for name in options.keys() & _LEAST:
-        options[name] = whole(name, options[name], _LEAST[name])
-    for name in options.keys() & {"preserve_mean", "variance", "fallback"}:
-        if options[name] not in (True, False):
+    options = METHODS[method].defaults | dict(given)
+    for name, option in declared.items():
+        if option.choices:
+            one_of(name, options[name], option.choices)
+        elif option.kinds == (int,) and name != "year_step":  # which counts only with a year_window
+            options[name] = whole(name, options[name], _LEAST.get(name, 1))
+        elif option.kinds == (bool,) and options[name] not in (True, False):
             raise InputError(f"{name} must be True or False; got {options[name]!r}.")
     if options.get("tails") == "observed" and method != "cdft":
         raise InputError(

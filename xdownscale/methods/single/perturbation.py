@@ -14,8 +14,8 @@ from ...kernels.machine.pools import deal
 from ...kernels.machine.sorting import padded
 from ...kernels.methods.perturbation import LEAST, perturb
 from ...kernels.samples import ON_THRESHOLD
+from ..catalogue import METHODS
 from ..job import Job
-from ..options import DEFAULTS
 
 
 def wet_threshold(job: Job) -> float:
@@ -34,7 +34,7 @@ def _perturb(*arguments: Any) -> None:
 def adjust(job: Job, dtype: Any) -> xr.DataArray:
     """Give obs the model's change in dry days and in each quantile."""
     trace, samples = job.limits.trace, (job.obs, job.hist, job.sim)
-    asked = job.options["wet_threshold"] != DEFAULTS["qp"]["wet_threshold"]
+    asked = job.options["wet_threshold"] != METHODS[job.method].defaults["wet_threshold"]
     threshold = -np.inf if trace is None else max(trace * ON_THRESHOLD, LEAST)
     # A month's mean below the threshold of a wet day is no dry month.
     daily_rain = job.measure.preset is RAIN and (job.measure.step or DAY) <= DAY

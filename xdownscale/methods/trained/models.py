@@ -15,15 +15,16 @@ from ...inputs.quantities.extremes import Pair, pairs
 from ...inputs.time.calendars import axis_of
 from ...inputs.time.groups import Grouping
 from ..calls import assemble, each_variable, temperature_pairs
+from ..catalogue import those
 from ..context import is_short, samples_sim, say_short, within
-from ..options import QUANTILE_METHODS, Options, checked, for_variable
+from ..options import Options, checked, for_variable
 from ..variables.ranges import between, derive_minimum, keep_order, range_options
 from . import tables
 
 
 def fit(hist: Data, obs: Data, method: str, quantiles: int | None, options: Options) -> xr.Dataset:
     """Train a quantile method or `scale`."""
-    one_of("method", method, (*QUANTILE_METHODS, "scale"))
+    one_of("method", method, those("trainable"))
     if quantiles is not None:
         quantiles = whole("quantiles", quantiles, 2)
 

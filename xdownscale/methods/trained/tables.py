@@ -24,9 +24,10 @@ from ...kernels.machine.sorting import padded
 from ...kernels.methods import knots
 from ...kernels.moments import MOMENTS
 from ...kernels.samples import ON_THRESHOLD
+from ..catalogue import METHODS
 from ..job import Job, Sample
 from ..labels import KEPT
-from ..options import QUANTILE_METHODS, Options, checked
+from ..options import Options, checked
 from ..running import run
 from ..variables import signs
 from ..variables.ceiling import Ceiling
@@ -52,7 +53,7 @@ def _tables(
     tables = _moments(sample)
     order, edges = deal(sample.labels, sample.groups)
     length = int(np.diff(edges).max())
-    if job.method in QUANTILE_METHODS:
+    if METHODS[job.method].quantile:
         width, series = min(quantiles or length, length), sample.series
         # cdft scales hist before it tells dry from wet, so hist keeps its lightest rain.
         trace = (job.limits.trace or -np.inf) * ON_THRESHOLD / (10 if role == "hist" else 1)

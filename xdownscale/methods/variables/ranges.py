@@ -19,6 +19,7 @@ from ...inputs.quantities.variables import TEMPERATURE
 from ...inputs.series import Series, float_type, numeric
 from ...inputs.time.groups import Grouping, year_blocks
 from ...kernels.machine.pools import deal
+from ..catalogue import METHODS
 from ..options import Options
 from .limits import Limits
 
@@ -79,7 +80,7 @@ def _arrange(
 
 def _arranged(ranges: xr.DataArray, gaps: xr.DataArray, method: str, options: Options) -> Any:
     # A shift of the mean leaves the days in the order that they have.
-    reorder = method not in ("scale", "cfm") or bool(options.get("variance"))
+    reorder = not METHODS[method].linear or bool(options.get("variance"))
     rescale = bool(options["preserve_mean"])
     if not reorder and not rescale:
         return ranges

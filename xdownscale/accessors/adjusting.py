@@ -1,0 +1,26 @@
+"""What the entries of all methods share: the types of their options, and the way to a method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias, TypeVar, cast
+
+from .base import Accessor, Held, Quantity, keywords, late
+
+_T = TypeVar("_T")
+PerVariable: TypeAlias = _T | Mapping[str, _T]
+Kind: TypeAlias = PerVariable[Literal["additive", "multiplicative"] | None]
+Tails: TypeAlias = PerVariable[Literal["auto", "limited", "simple", "observed"] | None]
+Trace: TypeAlias = PerVariable[Quantity | None]
+Bounds: TypeAlias = PerVariable[tuple[Quantity | None, Quantity | None] | None]
+Regrid = Literal["linear", "nearest"]
+
+
+class Adjusting(Accessor[Held]):
+    """A part of the `.downscale` accessor."""
+
+    def _run(self, method: str, arguments: dict[str, Any]) -> Held:
+        series = self._data, arguments["obs"], arguments["hist"]
+        options = keywords(arguments)
+        context = options.pop("context", None)
+        return cast(Held, late("methods.calls").downscale(method, *series, options, context))
