@@ -170,12 +170,16 @@ def _by_station(frame: pd.DataFrame, stations: list[str] | None) -> xr.Dataset:
 def read_csv(
     raw: bytes,
     *,
-    encoding: str | None,
-    decimal: str | None,
-    dayfirst: bool | None,
-    century: int | None,
-    calendar: str | None,
-    missing: Sequence[Any],
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    century: int | None = None,
+    calendar: str | None = None,
+    missing: Sequence[Any] = (),
+    columns: Sequence[str] | None = None,
+    stations: str | None = None,
+    station_column: str | None = None,
+    sheet: str | int | None = None,
 ) -> xr.Dataset:
     """Read a table with a row for each time, or for each station and time."""
     one_of("decimal", decimal, (None, ".", ","))
@@ -190,22 +194,19 @@ def read_csv(
     rows = _data_rows(header, rows, dated)
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"the header names {twice[0]!r} twice. Give each column its own name.")
-    columns = {
-        k: [(line, row[k]) for line, row in rows] for k in range(len(names)) if k not in dated
-    }
+    cols = {k: [(line, row[k]) for line, row in rows] for k in range(len(names)) if k not in dated}
     dates = [(line, _date_text(row, dated)) for line, row in rows]
     clock = _find(names, "time")
-    if clock in columns and all(re.match(r"\d\d?:\d\d", text) for _, text in columns[clock]):
+    if clock in cols and all(re.match(r"\d\d?:\d\d", text) for _, text in cols[clock]):
         dates = [
-            (n, f"{day} {hour}")
-            for (n, day), (_, hour) in zip(dates, columns.pop(clock), strict=True)
+            (n, f"{day} {hour}") for (n, day), (_, hour) in zip(dates, cols.pop(clock), strict=True)
         ]
     station = _find(names, _STATION)
-    stations = [text for _, text in columns.pop(station)] if station is not None else None
-    if stations and len(set(stations)) == len(stations) > 1 and names[station or 0] == "id":
-        stations = None  # row numbers
+    labels = [text for _, text in cols.pop(station)] if station is not None else None
+    if labels and len(set(labels)) == len(labels) > 1 and names[station or 0] == "id":
+        labels = None  # row numbers
     numeric, skipped = {}, []
-    for k, column in columns.items():
+    for k, column in cols.items():
         given = [text for _, text in column if not cells.is_missing(text)]
         if re.fullmatch("|".join((*_PARTS, _DATE)), names[k]) or not (names[k] or given):
             continue
@@ -218,7 +219,7 @@ def read_csv(
         raise InputError(f"it has no column of numbers; its header is {listed(header)}.")
     if skipped:
         warn(f"Columns left out, having no name or no numbers: {listed(skipped)}.")
-    used = "".join([*(header[k] for k in numeric), *set(stations or ())])
+    used = "".join([*(header[k] for k in numeric), *set(labels or ())])
     if assumed and re.search(r"[^\x00-\x7f°²³µ]", used):
         warn("The file is not UTF-8; it is read as cp1252. If names look wrong, give encoding=.")
     decimal = decimal or cells.decimal_mark(
@@ -231,7 +232,7 @@ def read_csv(
         label = recognise([xr.DataArray(0, name=name, attrs=attrs[name])]).label
         values[name] = cells.read_numbers(column, header[k], decimal, label, missing)
     dataset = _by_station(
-        pd.DataFrame(values, cells.read_dates(dates, dayfirst, century, calendar)), stations
+        pd.DataFrame(values, cells.read_dates(dates, dayfirst, century, calendar)), labels
     )
     for name in values:
         dataset[name].attrs = attrs[name]
