@@ -48,7 +48,8 @@ RECEIVERS = {
 def accessor(kind, receiver):
     """Document an accessor's methods as they are typed."""
     parts = [inspect.getdoc(kind)]
-    for name, method in vars(kind).items():
+    members = {name: each for base in kind.__mro__[::-1] for name, each in vars(base).items()}
+    for name, method in members.items():
         if not name.startswith("_"):
             parameters = list(inspect.signature(method).parameters.values())[1:]
             signature = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
