@@ -8,6 +8,7 @@ import itertools
 import json
 import math
 import os
+import zipfile
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,6 +24,7 @@ from ..inputs.formats import ORDER
 from ..inputs.messages import InputError, listed
 from ..inputs.quantities.units import SAME, conversion
 from ..inputs.time.calendars import time_dim
+from . import agencies
 from .netcdf import open_netcdf
 from .tables.table import read_csv
 
@@ -65,9 +67,21 @@ def _open_one(place: Location, csv: dict[str, Any], **options: Any) -> xr.Datase
     start, name = place.start(4), place.without_query
     if start[:3] == b"CDF" or start == b"\x89HDF" or name.endswith((".nc", ".nc4")):
         return _chunked(*open_netcdf(place, start == b"\x89HDF", **options))
-    packing = infer_compression(name)
+    packing = None if start == b"PK\x03\x04" else infer_compression(name)
     with compr[packing](io.BytesIO(place.read()), mode="rb") as file:
-        return read_csv(file.read(), **csv).chunk()
+        return _table(file.read(), os.path.basename(name), csv).chunk()
+
+
+def _table(content: bytes, name: str, options: dict[str, Any]) -> xr.Dataset:
+    if (dataset := agencies.read(content, name, **options)) is not None:
+        return dataset
+    if content.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if "xl/workbook.xml" not in (members := archive.namelist()):
+                if len(members) != 1:
+                    raise InputError(f"it is a zip archive of {listed(members)}. Unpack it.")
+                content = archive.read(members[0])
+    return read_csv(content, **options)
 
 
 def _open(place: Location, csv: dict[str, Any], **options: Any) -> xr.Dataset:
@@ -147,6 +161,20 @@ def _combine(datasets: dict[Location, xr.Dataset]) -> xr.Dataset:
     return merged
 
 
+def _renamed(dataset: xr.Dataset, rename: Mapping[str, str] | None) -> xr.Dataset:
+    if rename is None:
+        return dataset
+    if not isinstance(rename, Mapping):
+        raise InputError(f"rename must map old names to new, as {{'RR': 'pr'}}; got {rename!r}.")
+    held = dict.fromkeys([*dataset.data_vars, *dataset.coords, *dataset.dims])
+    if unknown := [name for name in rename if name not in held]:
+        raise InputError(f"rename names {listed(unknown)}, but there are only {listed(held, 30)}.")
+    try:
+        return dataset.rename(rename)
+    except ValueError as error:
+        raise InputError(f"rename gives two things one name ({error}). Choose another.") from None
+
+
 def expand(
     path: Path | Sequence[Path], storage_options: Mapping[str, Any] | None = None
 ) -> list[Location]:
@@ -173,6 +201,11 @@ def open(
     century: int | None = None,
     calendar: str | None = None,
     missing: Sequence[float | str] | float | str = (),
+    columns: Sequence[str] | None = None,
+    stations: str | None = None,
+    station_column: str | None = None,
+    sheet: str | int | None = None,
+    rename: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Open NetCDF, Zarr or a station CSV lazily. An unfinished Zarr store is refused.
 
@@ -193,6 +226,16 @@ def open(
         Of a CSV: its CF calendar, if not the standard one.
     missing
         Of a CSV: further codes that stand for no value.
+    columns
+        Of a table without a header: the names of its columns.
+    stations
+        Of a table whose columns are stations: the variable that they hold, such as ``"pr"``.
+    station_column
+        Of a table with a row for each station and time: the column that names the station.
+    sheet
+        Of an Excel workbook: the sheet to read.
+    rename
+        New names by old, for variables, coordinates and dimensions. `units` takes either name.
 
     Examples
     --------
@@ -204,6 +247,8 @@ def open(
     codes = [missing] if isinstance(missing, str | float | int) else missing
     csv = {"encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
     table: dict[str, Any] = {**csv, "century": century, "calendar": calendar, "missing": codes}
+    layout = {"columns": columns, "stations": stations, "station_column": station_column}
+    table |= {k: v for k, v in (layout | {"sheet": sheet}).items() if v is not None}
     datasets = {place: _open(place, table) for place in expand(path, storage_options)}
     if (
         len({type(each.indexes.get(time_dim(each))) for each in datasets.values()} - {type(None)})
@@ -212,7 +257,9 @@ def open(
         coder = xr.coders.CFDatetimeCoder(use_cftime=True)  # some dates are beyond NumPy's range
         datasets = {place: _open(place, table, decode_times=coder) for place in datasets}
     dataset = _combine(datasets) if len(datasets) > 1 else next(iter(datasets.values()))
+    dataset = _renamed(dataset, rename)
     for name, given in (units or {}).items():
+        name = name if name in dataset.data_vars else (rename or {}).get(name, name)
         if name not in dataset.data_vars:
             raise InputError(
                 f"units names {name!r}, but the variables are {listed(dataset.data_vars)}."
