@@ -59,9 +59,11 @@ class Sample:
         """The series on the times that it came with."""
         return self.series if self.unfolded is None else self.unfolded.source
 
-    def as_shares(self, step: int | None) -> Sample:
-        """Divide the values by their seasonal ceiling."""
+    def as_shares(self, step: int | None, hist: Sample | None = None) -> Sample:
+        """Divide the values by their seasonal ceiling, or by that of `hist` if they are too few."""
         ceiling = Ceiling.of(self.series, step)
+        if hist is not None and hist.ceiling is not None and ceiling.is_short(hist.ceiling):
+            ceiling = hist.ceiling
         return dataclasses.replace(self, series=ceiling.shares(self.series), ceiling=ceiling)
 
     def moments(self) -> Series:
@@ -129,7 +131,7 @@ class Job:
         if not _under_ceiling(method, options, measure):
             return job
         obs, hist = job.obs.as_shares(step), job.hist.as_shares(step)
-        return job.on_shares(obs, hist, hist if sim is None else job.sim.as_shares(step))
+        return job.on_shares(obs, hist, hist if sim is None else job.sim.as_shares(step, hist))
 
     def on_shares(self, obs: Sample, hist: Sample, sim: Sample) -> Job:
         """Return this job with samples that are shares of their ceilings."""

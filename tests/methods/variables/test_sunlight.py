@@ -86,3 +86,12 @@ def test_a_lazy_model_of_pooled_members_equals_the_call(method, preserve_mean):
         out = sim.chunk(time=999).downscale.apply(model)
     xr.testing.assert_allclose(out, downscale(method, sim, obs, hist, **options))
     assert out.name == "rsds" and out.units == "W m-2"
+
+
+@pytest.mark.parametrize("days", [slice(365, 730), slice(455, 465)])
+@pytest.mark.parametrize("method", ["qm", "scale"])
+def test_a_short_piece_has_the_ceiling_of_its_climate(method, days):
+    obs, hist = sky(0, dull=(4, 6), swing=0.8), sky(1, clear=0.05, swing=0.8)
+    wanted, piece = downscale(method, hist, obs, hist)[days], hist[days]
+    np.testing.assert_allclose(downscale(method, piece, obs, hist), wanted)
+    np.testing.assert_allclose(piece.downscale.apply(hist.downscale.fit(obs, method)), wanted)

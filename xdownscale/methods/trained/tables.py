@@ -185,5 +185,5 @@ def adjust(
             _sample(model, stored, "hist", series, True),
         )
         job = dataclasses.replace(job, obs=real[0], hist=real[1])
-        job = job.on_shares(obs, hist, own.as_shares(step))
+        job = job.on_shares(obs, hist, own.as_shares(step, hist))
     return run(job, sim, f"apply(model, method={method!r}", stored["attrs"])

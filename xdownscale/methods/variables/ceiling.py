@@ -21,6 +21,8 @@ _WINDOW = 31  # days
 _MONTHS = 12
 #: So many values in a row, over all years, without light are night and not bad weather.
 _NIGHT = 30
+#: So many years have had a clear day in every season.
+_ENOUGH_YEARS = 10
 
 
 def _around(table: Any, width: int) -> Any:
@@ -79,6 +81,10 @@ class Ceiling:
         places, starts, counts = np.unique(days[order], return_index=True, return_counts=True)
         peaks = per_cell(_peaks, [series], [order, places, starts], "__day__", size)
         return cls(Series(peaks, ("__day__",)), int(counts.max()))
+
+    def is_short(self, other: Ceiling) -> bool:
+        """Tell whether these peaks, beside the other's, are more weather than climate."""
+        return self.years < _ENOUGH_YEARS and 2 * self.years < other.years
 
     def shares(self, series: Series) -> Series:
         """Divide the series by its upper bound. Pooled members follow one another in time."""
