@@ -57,3 +57,12 @@ def test_cdft_gives_the_outer_values_the_change_of_the_models_outer_values():
     top = np.sort(hist)[-10:].mean()
     expected = 100 - (100 - obs.max()) * (100 - top - 1) / (100 - top)
     np.testing.assert_allclose(out.max(), expected)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_supersaturated_model_without_a_change_returns_the_observed_mean(method):
+    obs, hist = humidity(1.5, 1, 0), humidity(2.5, 1, 1)
+    hist = hist.copy(data=1.4 * hist.values)
+    out = downscale(method, hist, obs, hist)
+    np.testing.assert_allclose(out.mean(), obs.mean(), rtol=0.005)
+    assert out.max() < 100

@@ -78,6 +78,7 @@ def rescale(
             level[g] = factor[g] * mean_own + shift[g]
             continue
         if options.bounded:
+            mean_to = settle(mean_to, -np.inf, low, high)  # in cfm it is the model's
             level[g] = bounded_change(mean_to, mean, mean_own, low, high)
             end = high if level[g] > mean_own else low
             factor[g] = (end - level[g]) / (end - mean_own) if level[g] != mean_own else 1.0
