@@ -109,6 +109,15 @@ def quantile_ratio(top: float, bottom: float, trace: float) -> float:
 
 
 @helper
+def most_changed(o: float, h: float, f: float, growth: float, size: float) -> float:
+    """Return the limit of o · f / h, which is wild where h is near 0 and o is not.
+
+    It is twice o, times the model's overall `growth`; or o plus f - h at the observed `size`.
+    """
+    return max(2 * max(growth, 1.0) * o, o + max(size, 1.0) * (f - h))
+
+
+@helper
 def mean_ratio(top: float, bottom: float, trace: float) -> float:
     """Return a ratio of means: at most 10 where bottom < 10 · trace, and 2 where bottom < trace."""
     if bottom < trace or bottom <= 0:

@@ -8,7 +8,17 @@ from ..machine.compile import Floats, Ints, allocating, gufunc, helper
 from ..machine.draws import mix, uniform
 from ..machine.records import Flat
 from ..machine.sorting import sort_pool
-from ..samples import below, bounded_change, enough, quantile, quantile_ratio, settle, stuck
+from ..samples import (
+    below,
+    bounded_change,
+    enough,
+    mean,
+    most_changed,
+    quantile,
+    quantile_ratio,
+    settle,
+    stuck,
+)
 from .options import Options, options_of
 
 _MISSING, _DRY, _WET = 0, 1, 2
@@ -36,10 +46,10 @@ def _indicators(x: Floats, days: Ints, follows: Ints, out: Floats) -> None:
         if x[t] == x[t]:
             count += 1
             total += x[t]
-    mean, squares, cubes, products, pairs = total / count, 0.0, 0.0, 0.0, 0
+    centre, squares, cubes, products, pairs = total / count, 0.0, 0.0, 0.0, 0
     before, last = np.nan, -2
     for t in days:
-        now = x[t] - mean
+        now = x[t] - centre
         if now == now:
             squares += now * now
             cubes += now * now * now
@@ -48,7 +58,7 @@ def _indicators(x: Floats, days: Ints, follows: Ints, out: Floats) -> None:
                 pairs += 1
             before, last = now, t
     spread = np.sqrt(squares / count)
-    out[0], out[1], out[2] = mean, spread / mean, cubes / count / spread**3
+    out[0], out[1], out[2] = centre, spread / centre, cubes / count / spread**3
     out[3] = products / pairs / spread**2
 
 
@@ -158,10 +168,13 @@ def _dry_change(dry: int, wet: int, wet_h: float, wet_f: float) -> int:
 
 
 @helper
-def _changed(o: float, h: float, f: float, options: Options) -> float:
+def _changed(o: float, h: float, f: float, growth: float, size: float, options: Options) -> float:
     """Give the value o the change from the quantile h to the quantile f."""
     if options.trace >= 0:
-        return o * quantile_ratio(f, h, options.trace)
+        value = o * quantile_ratio(f, h, options.trace)
+        if options.wet > max(options.trace, LEAST):  # which keeps h away from 0
+            return value
+        return min(value, most_changed(o, h, f, growth, size))
     if options.bounded:
         return bounded_change(o, h, f, options.low, options.high)
     return o + (f - h)
@@ -247,13 +260,14 @@ def perturb(
         if h.size == 0 or f.size == 0:  # no wet days to compare
             h, f = np.ones(1), np.full(1, growth)
         past, future = _levels(h, o.size - change), _levels(f, o.size - change)
+        size = mean(o) / mean(h) if trace >= 0 and o.size else 1.0
         total = 0.0  # of the wet days, at the mean that they would have if none turned
         for i in range(o.size if change else 0):
             if slots[i] < own.size:
                 p = (i + 1) / (o.size + 1)
-                total += _changed(o[i], quantile(h, p), quantile(f, p), options)
+                total += _changed(o[i], quantile(h, p), quantile(f, p), growth, size, options)
         total *= (wet - change) / max(wet, 1)
-        record = _changed(o[-1], past[-1], future[-1], options) if past.size else 0.0
+        record = _changed(o[-1], past[-1], future[-1], growth, size, options) if past.size else 0.0
         _indicators(obs, own, follows, found[0])
         _indicators(hist, hist_days, hist_follows, found[1])
         _indicators(sim, sim_days, sim_follows, found[2])
@@ -273,7 +287,7 @@ def perturb(
             for i in range(o.size):
                 t, j = days[slots[i]], heads[i]
                 while state[t] == _WET:
-                    trial[t] = _changed(o[i], past[k], future[k], options)
+                    trial[t] = _changed(o[i], past[k], future[k], growth, size, options)
                     k += 1
                     if j < 0:
                         break

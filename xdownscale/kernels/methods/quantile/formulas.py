@@ -21,6 +21,7 @@ from ...samples import (
     bounded_change,
     mean,
     mean_ratio,
+    most_changed,
     quantile,
     quantile_ratio,
     slack,
@@ -87,6 +88,7 @@ def _qdm_ratios(
     dry_o, dry_h, dry_f = dry_share(o, trace), dry_share(h, trace), dry_share(f, trace)
     size, heavier = top_ratio(o, h, trace), intensity_ratio(h, f, trace)
     most = 2 * max(o[-1], f[-1]) if dry_h > 0 and wet_days(h, trace) < FEW else np.inf
+    growth = mean_ratio(mean(f), mean(h), trace) if dry_h == 0 else 1.0
     for i in range(x.size):
         observed, modelled = quantile(o, p[i]), quantile(h, p[i])
         if is_dry(x[i], trace):
@@ -100,8 +102,7 @@ def _qdm_ratios(
             d[i] = quantile(o, dry_h) + x[i] * min(size, 1.0)
         else:
             d[i] = observed * quantile_ratio(x[i], modelled, trace)
-            if dry_h > 0:  # next to the dry days, Q_H is small whatever Q_O is
-                d[i] = min(d[i], max(2 * observed, observed + max(size, 1.0) * (x[i] - modelled)))
+            d[i] = min(d[i], most_changed(observed, modelled, x[i], growth, size))
         d[i] = min(d[i], most)
 
 
