@@ -3,13 +3,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs bench oldest
+.PHONY: demo test generic lint docs bench oldest
 
 demo: $(VENV)/.has-core
 	$(BIN)/xdownscale demo
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# The kernels on a processor without wide vectors, for which they take other branches.
+generic: $(VENV)/.has-test
+	NUMBA_CPU_NAME=generic $(BIN)/pytest -q -k "not private_classes and not public_path" tests/kernels \
+		tests/methods/single/test_formulas.py::test_equals_plain_numpy \
+		tests/scores/test_scores.py::test_ks_equals_scipy_under_ties \
+		tests/scores/test_scores.py::test_categories_equal_numpy
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .

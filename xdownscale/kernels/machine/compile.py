@@ -1,26 +1,19 @@
-"""How kernels are compiled: on first use, serial, without the GIL, and cached safely."""
+"""How kernels are compiled: on first use, serial, without the GIL, and cached safely.
+
+`caching` and `loops` use numba's private classes, which any release may change. They are imported
+only here, on first use, and if they fail, numba's public decorators give the same results.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import hashlib
-import os
-import pickle
-import sys
+import logging
 import threading
-import uuid
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
-from numba.np.ufunc.ufuncbuilder import GUFuncBuilder
-from numba.np.ufunc.wrappers import _GufuncWrapper
 from numpy.typing import NDArray
 
 from .records import flatten
@@ -29,13 +22,26 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _BUILDING = threading.RLock()
+
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Keep those of numba's undocumented options that it still has. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except Exception:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_OUTER = {"error_model": "numpy", **_if_known(no_cfunc_wrapper=True)}
+_INNER = {**_OUTER, **_if_known(no_cpython_wrapper=True)}
+_UNCOUNTED = {**_INNER, **_if_known(_nrt=False)}
 
 
 def helper(function: Function) -> Function:
     """Compile a function that kernels call. It may not allocate, so it counts no references."""
-    return cast(Function, numba.njit(_nrt=False, **_INNER)(function))
+    return cast(Function, numba.njit(**_UNCOUNTED)(function))
 
 
 def allocating(function: Function) -> Function:
@@ -50,95 +56,69 @@ def inlined(function: Function) -> Function:
 
 def summing(function: Function) -> Function:
     """Compile a helper whose sums may be reordered, so that they vectorise. NaN checks stay."""
-    return cast(Function, numba.njit(_nrt=False, fastmath={"reassoc"}, **_INNER)(function))
+    return cast(Function, numba.njit(fastmath={"reassoc"}, **_UNCOUNTED)(function))
 
 
 @functools.cache
-def _source_digest() -> str:
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__}".encode())
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+def _say_once(cause: str) -> None:
+    logging.getLogger("xdownscale").warning(
+        "The internals of numba %s are not those that xdownscale knows (%s). Results are the same, "
+        "but kernels compile in every process and may use fewer cores. Upgrade xdownscale, or "
+        "install an older numba.",
+        numba.__version__,
+        cause,
+    )
 
 
-class _Files:
-    """One file per compiled function, replaced atomically.
-
-    Numba's own index can pair a signature with another's code when processes compile at once,
-    and does not notice an edit to a function's callees. Here the name covers all kernel sources.
-    """
-
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._name = Path(folder), name
-
-    def _path(self, key: object) -> Path:
-        variant = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}-{_source_digest()}-{variant}.nbc"
-
-    def load(self, key: object) -> Any:
-        return pickle.loads(self._path(key).read_bytes())
-
-    def save(self, key: object, data: object) -> None:
-        draft = self._folder / f"{uuid.uuid4().hex}.tmp"
-        try:
-            draft.write_bytes(dumps(data))
-            os.replace(draft, self._path(key))
-        finally:
-            draft.unlink(missing_ok=True)
-        for other in self._folder.glob(f"{self._name}-*.nbc"):
-            if _source_digest() not in other.name:
-                other.unlink(missing_ok=True)
+def _report(error: Exception) -> None:
+    _say_once(f"{type(error).__name__}: {error}".splitlines()[0])
 
 
-class _Cache(FunctionCache):
-    """A cache whose every failure only costs a compilation."""
+def _cache(function: Callable[..., Any]) -> Any:
+    """Return the cache of `function`, or None if it can have none."""
+    try:
+        from .caching import Cache
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
-        self._cache_file = cast(Any, _Files(self.cache_path, name))
-
-    def _index_key(self, sig: Any, codegen: Any) -> tuple[str, Any]:
-        return str(sig), codegen.magic_tuple()
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(Exception):
-            return super().load_overload(sig, target_context)
+        return Cache(function)
+    except (OSError, RuntimeError):  # no writable folder
         return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
+    except Exception as error:
+        _report(error)
+        return None
 
 
 def entry(function: Function) -> Function:
     """Compile, and cache, a function that Python calls on whole arrays."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with contextlib.suppress(Exception):  # no writable folder
-        compiled._cache = _Cache(function)
-    return cast(Function, compiled)
+    jit = numba.njit(nogil=True, **_OUTER)
+    plain = jit(function)
+    chosen: Any = None
 
+    def with_cache() -> Any:
+        compiled, cache = jit(function), _cache(function)
+        if cache is None or not hasattr(compiled, "_cache"):
+            return plain
+        compiled._cache = cache
+        return compiled
 
-class _Loop(_GufuncWrapper):
-    """A loop over cells that releases the GIL, which NumPy keeps unless there are over 500."""
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal chosen
+        if chosen is None:
+            with _BUILDING:
+                chosen = chosen or with_cache()
+        compiled = chosen
+        try:
+            return compiled(*arguments)
+        except Exception as error:
+            # What has compiled has begun to run, and may have written to its arguments.
+            if compiled is plain or tuple(map(numba.typeof, arguments)) in compiled.signatures:
+                raise
+            result = plain(*arguments)
+            chosen = plain
+            _report(error)
+            return result
 
-    def gen_prologue(self, builder: Any, pyapi: Any) -> None:
-        self._gil, self._thread = pyapi.gil_ensure(), pyapi.save_thread()
-
-    def gen_epilogue(self, builder: Any, pyapi: Any) -> None:
-        pyapi.restore_thread(self._thread)
-        pyapi.gil_release(self._gil)
-
-
-class _Builder(GUFuncBuilder):
-    """What ``numba.guvectorize`` uses, with the loop above."""
-
-    def build(self, cres: Any) -> tuple[list[Any], int, Any]:
-        # With nothing to link, the loop calls the core by name instead of compiling it again.
-        cres.library._shared_module = llvmlite.binding.parse_assembly("")
-        loop = _Loop(self.py_func, cres, self.sin, self.sout, cache=False, is_parfors=False).build()
-        numbers = [np.dtype(str(getattr(a, "dtype", a))).num for a in cres.signature.args]
-        return numbers, loop.library.get_pointer_to_function(loop.name), loop.env
+    return cast(Function, call)
 
 
 class Gufunc:
@@ -173,17 +153,18 @@ class Gufunc:
             layout.append("(" + ",".join(f"n{position}x{axis}" for axis in range(rank)) + ")")
             signature.append(numba.types.Array(scalar, rank, "C") if rank else scalar)
         written = tuple(range(len(layout) - self._writes, len(layout)))
-        builder = _Builder(
-            self._function,
-            ",".join(layout),
-            targetoptions={"nopython": True},
-            writable_args=written,
-        )
-        # Only the core is cached: a cached loop can outlive the core that it calls.
-        with contextlib.suppress(Exception):
-            builder.nb_func.cache = _Cache(self._function)
-        builder.add(numba.void(*signature))
-        return builder.build_ufunc()
+        function, types, shapes = self._function, numba.void(*signature), ",".join(layout)
+        try:
+            from . import loops
+
+            return loops.build(function, types, shapes, written, _cache(function))
+        except Exception as error:
+            # Not cached, as numba's own cache misses edits to callees. A faulty kernel fails again.
+            built = numba.guvectorize([types], shapes, nopython=True, writable_args=written)(
+                function
+            )
+            _report(error)
+            return built
 
 
 def gufunc(types: str, writes: int = 1) -> Callable[[Callable[..., None]], Gufunc]:

@@ -1,0 +1,44 @@
+"""Gufuncs that release the GIL and compile once. They stand on numba's private classes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from numba.np.ufunc.ufuncbuilder import GUFuncBuilder
+from numba.np.ufunc.wrappers import _GufuncWrapper
+
+
+class _Loop(_GufuncWrapper):
+    """A loop over cells that releases the GIL, which NumPy keeps unless there are over 500."""
+
+    def gen_prologue(self, builder: Any, pyapi: Any) -> None:
+        self._gil, self._thread = pyapi.gil_ensure(), pyapi.save_thread()
+
+    def gen_epilogue(self, builder: Any, pyapi: Any) -> None:
+        pyapi.restore_thread(self._thread)
+        pyapi.gil_release(self._gil)
+
+
+class _Builder(GUFuncBuilder):
+    """What ``numba.guvectorize`` uses, with the loop above."""
+
+    def build(self, cres: Any) -> tuple[list[Any], int, Any]:
+        # With nothing to link, the loop calls the core by name instead of compiling it again.
+        cres.library._shared_module = llvmlite.binding.parse_assembly("")
+        loop = _Loop(self.py_func, cres, self.sin, self.sout, cache=False, is_parfors=False).build()
+        numbers = [np.dtype(str(getattr(a, "dtype", a))).num for a in cres.signature.args]
+        return numbers, loop.library.get_pointer_to_function(loop.name), loop.env
+
+
+def build(
+    function: Callable[..., None], signature: Any, layout: str, written: tuple[int, ...], cache: Any
+) -> Any:
+    """Build the ufunc that ``numba.guvectorize`` would, with its core in `cache`, if given."""
+    builder = _Builder(function, layout, targetoptions={"nopython": True}, writable_args=written)
+    if cache is not None:  # only the core: a cached loop can outlive the core that it calls
+        builder.nb_func.cache = cache
+    builder.add(signature)
+    return builder.build_ufunc()
