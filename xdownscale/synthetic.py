@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .inputs.messages import names, one_of, whole, year_span
+from .inputs.messages import InputError, names, one_of, whole, year_span
 
 __all__ = ["Example", "climate", "example"]
 
@@ -91,6 +91,28 @@ def _values(
     return np.asarray(values, np.float32)
 
 
+def _cell_means(days: Any, lat: Floats, lon: Floats, *, offsets: Floats, **how: Any) -> Any:
+    """Average one variable over the points at `offsets` around each centre, in a fixed order."""
+    if len(offsets) == 1:
+        return _values(days, lat, lon, **how)
+    total = np.zeros((len(days), len(lat), len(lon)))
+    for north in offsets:
+        row = _values(days, lat + north, (lon[:, None] + offsets).ravel(), **how)
+        for east in range(len(offsets)):
+            total += row[:, :, east :: len(offsets)]
+    return np.asarray(total / len(offsets) ** 2, np.float32)
+
+
+def _centres(size: int, coarse: int) -> Floats:
+    """Place blocks of `coarse` cells so that their centres enclose those of `size` cells.
+
+    Places are counted in cells from the middle.
+    """
+    first = (coarse - 1) / 2 - coarse // 2
+    count = int(np.ceil((size - 1 - first) / coarse)) + 1
+    return first + coarse * np.arange(max(count, min(coarse, 2))) - (size - 1) / 2
+
+
 def climate(
     years: tuple[int, int] = (1981, 2010),
     *,
@@ -101,6 +123,7 @@ def climate(
     member: int = 0,
     seed: int = 0,
     chunks: Mapping[str, int] | None = None,
+    coarse: int = 1,
 ) -> xr.Dataset:
     """Make a synthetic daily climate with seasons, relief, weather systems and warming.
 
@@ -121,6 +144,9 @@ def climate(
         Each pair gives other weather in the same climate.
     chunks
         Chunk sizes by dimension, to make it lazily. The values do not depend on them.
+    coarse
+        Give the means over blocks of `coarse` by `coarse` cells. The blocks reach past the grid of
+        `shape`, so that all of it can be interpolated from their centres.
 
     Examples
     --------
@@ -137,13 +163,18 @@ def climate(
     year = lengths.get(calendar, 365.2425)
     leaps = 0 if calendar in lengths else (first - 1) // 4 - (first - 1) // 100 + (first - 1) // 400
     spacing = min(0.25, 60 / rows, 300 / columns)
-    lat = 45 + spacing * (np.arange(rows) - (rows - 1) / 2)
-    lon = 5 + spacing * (np.arange(columns) - (columns - 1) / 2)
+    coarse = whole("coarse", coarse)
+    lat, lon = 45 + spacing * _centres(rows, coarse), 5 + spacing * _centres(columns, coarse)
+    if lat[-1] + spacing * coarse / 2 > 90:
+        raise InputError(
+            f"coarse={coarse} makes cells that reach past the pole. Use a smaller one."
+        )
     axes = {"time": first * int(year) + leaps + np.arange(len(time)), "lat": lat, "lon": lon}
     arrays = {}
     for name in names(variables):
         one_of("variables", name, _ATTRS)
         how = {
+            "offsets": spacing * (np.arange(coarse) - (coarse - 1) / 2),
             "year": year,
             "model": model,
             "seed": (whole("seed", seed, 0), whole("member", member, 0)),
@@ -164,7 +195,7 @@ def climate(
 def _make(
     axes: dict[str, Any], chunks: Mapping[str, int] | None, name: str, how: dict[str, Any]
 ) -> Any:
-    make: Any = functools.partial(_values, name=name, **how)
+    make: Any = functools.partial(_cell_means, name=name, **how)
     if chunks is None:
         pieces = np.array_split(axes["time"], -(-len(axes["time"]) // 1024))
         return np.concatenate([make(days, axes["lat"], axes["lon"]) for days in pieces])
@@ -173,13 +204,15 @@ def _make(
     for dim in chunks:
         one_of("chunks", dim, axes)
     t, y, x = (dask.array.from_array(values, chunks.get(dim, -1)) for dim, values in axes.items())
-    return dask.array.blockwise(make, "tyx", t, "t", y, "y", x, "x", meta=np.empty((0, 0, 0), "f4"))
+    meta = np.empty((0, 0, 0), "f4")
+    return dask.array.blockwise(make, "tyx", t, "t", y, "y", x, "x", meta=meta, align_arrays=False)
 
 
 def example(
     *,
     training: tuple[int, int] = (1981, 2010),
     future: tuple[int, int] = (2071, 2100),
+    coarse: int = 1,
     **options: Any,
 ) -> Example:
     """Make the synthetic ``obs``, ``hist``, ``sim`` and ``truth``.
@@ -188,6 +221,9 @@ def example(
     ----------
     training, future
         The years of obs and hist, and those of sim and truth.
+    coarse
+        Put hist and sim on cells that many times as wide, which cover the grid of obs. They hold
+        area means, without the relief and weather inside a cell. obs and truth stay the same.
     **options
         As for :func:`climate`.
 
@@ -197,6 +233,10 @@ def example(
     >>> obs, hist, sim, truth = synthetic.example(shape=(2, 2))
     >>> obs.tas.units, sim.tas.units
     ('degC', 'K')
+    >>> obs, hist, sim, truth = synthetic.example(shape=(4, 8), coarse=4)
+    >>> obs.tas.shape, hist.tas.shape
+    ((10950, 4, 8), (10950, 2, 3))
     """
-    runs = ((training, False), (training, True), (future, True), (future, False))
-    return Example(*(climate(years, model=model, **options) for years, model in runs))
+    hist, sim = (climate(each, model=True, coarse=coarse, **options) for each in (training, future))
+    obs, truth = (climate(each, model=False, **options) for each in (training, future))
+    return Example(obs, hist, sim, truth)

@@ -49,8 +49,10 @@ def run(parsed: argparse.Namespace) -> None:
 
 
 def _show(out: str, overwrite: bool) -> None:
-    obs, hist, sim, truth = synthetic.example()
-    print("Synthetic climate, 12 x 16 cells. CDF-t trained on 1981-2010, applied to 2071-2100.")
+    obs, hist, sim, truth = synthetic.example(coarse=4)
+    model, fine = (f"{each.lat.size} x {each.lon.size}" for each in (sim, obs))
+    print(f"Synthetic climate, from a model of {model} cells to {fine} cells, 4 times as fine.")
+    print("CDF-t trained on 1981-2010, applied to 2071-2100.")
     adjusted = Downscale(sim).cdft(obs, hist)
     if common.is_zarr(out):
         Downscale(adjusted).to_zarr(out, overwrite=overwrite)
@@ -59,10 +61,13 @@ def _show(out: str, overwrite: bool) -> None:
     result = opening.open(out).load()
     print(f"Wrote {common.one_line(out)}\n\nMean absolute error of the quantiles")
     print(f"{'':14}{'before':>8}{'after':>8}")
-    raw = {"tas": sim.tas - 273.15, "pr": sim.pr * 86400}
+    baseline = Downscale(sim).regrid(obs)
+    raw = {"tas": baseline.tas - 273.15, "pr": baseline.pr * 86400}
     for name, before in raw.items():
         errors = _error(before, truth[name]), _error(result[name], truth[name])
         print(f"{name:4}{truth[name].units:10}{errors[0]:8.2f}{errors[1]:8.2f}")
-    scores = Skill(result).categories(truth, sim)
-    print("\nSkill against the raw model (%), from lowest value (1) to highest (9); 5 is all")
+    scores = Skill(result).categories(truth, baseline)
+    print(
+        "\nSkill against the interpolated model (%), from lowest value (1) to highest (9); 5 is all"
+    )
     print_table(category_rows({name: scores[f"{name}_score"] for name in raw}))
