@@ -67,8 +67,8 @@ def test_a_gcm_onto_other_grids(real, target):
     obs, gcm = real(f"iberia/{target}"), real("iberia/gcm_historical")
     if target == "rcm_historical":
         obs = obs.isel(rlat=slice(4, -4), rlon=slice(4, -4))
-    with pytest.warns(UserWarning, match=r"left out: 'psl' \(not in obs\)"):
-        out = gcm.downscale.qdm(obs, gcm)
+    out = gcm.downscale.qdm(obs, gcm)
+    assert "left out 'psl', 'ta850', 'hus850'" in out.history
     assert list(out) == ["tas", "pr"]
     assert out.tas.dims == obs.tas.dims
     np.testing.assert_allclose(out.tas.mean("time"), obs.tas.mean("time"), atol=0.1)  # NaN at sea

@@ -22,5 +22,5 @@ class Adjusting(Accessor[Held]):
     def _run(self, method: str, arguments: dict[str, Any]) -> Held:
         series = self._data, arguments["obs"], arguments["hist"]
         options = keywords(arguments)
-        context = options.pop("context", None)
-        return cast(Held, late("methods.calls").downscale(method, *series, options, context))
+        inputs = {name: options.pop(name, None) for name in ("context", "rename")}
+        return cast(Held, late("methods.calls").downscale(method, *series, options, **inputs))

@@ -13,6 +13,7 @@ Data = xr.DataArray | xr.Dataset
 Quantity = float | str
 Group = Literal["month", "season", "dayofyear"] | None
 Names = str | Sequence[str] | None
+Rename = Mapping[str, str] | None
 Held = TypeVar("Held", xr.DataArray, xr.Dataset)
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 import xarray as xr
 
 from .adjusting import PerVariable, Regrid
-from .base import Data, Held, documented, late
+from .base import Data, Held, Rename, documented, late
 from .parameters import DOWNSCALE
 from .single import Single
 
@@ -85,6 +85,7 @@ class Downscale(Single[Held]):
         method: str = "cdft",
         *,
         context: Data | None = None,
+        rename: Rename = None,
         **options: Any,
     ) -> Held:
         """Mark the values that a quantile method cannot reach without a tail scheme.
@@ -97,11 +98,19 @@ class Downscale(Single[Held]):
         dtype('bool')
         """
         calls = late("methods.calls")
-        return cast(Held, calls.out_of_bounds(method, self._data, obs, hist, options, context))
+        return cast(
+            Held, calls.out_of_bounds(method, self._data, obs, hist, options, context, rename)
+        )
 
     @_documented
     def fit(
-        self, obs: Data, method: str = "qdm", quantiles: int | None = None, **options: Any
+        self,
+        obs: Data,
+        method: str = "qdm",
+        quantiles: int | None = None,
+        *,
+        rename: Rename = None,
+        **options: Any,
     ) -> xr.Dataset:
         """Train a quantile method or ``scale`` on this `hist`. The model is a plain Dataset.
 
@@ -113,10 +122,12 @@ class Downscale(Single[Held]):
         (3, 4, 12, 100)
         """
         trained = late("methods.trained.models")
-        return cast(xr.Dataset, trained.fit(self._data, obs, method, quantiles, options))
+        return cast(xr.Dataset, trained.fit(self._data, obs, method, quantiles, options, rename))
 
     @_documented
-    def apply(self, model: xr.Dataset, *, context: Data | None = None) -> Held:
+    def apply(
+        self, model: xr.Dataset, *, context: Data | None = None, rename: Rename = None
+    ) -> Held:
         """Adjust with a trained model.
 
         {parameters}
@@ -127,7 +138,7 @@ class Downscale(Single[Held]):
         >>> sim.downscale.apply(model).equals(sim.downscale.qdm(obs, hist))
         True
         """
-        return cast(Held, late("methods.trained.models").apply(self._data, model, context))
+        return cast(Held, late("methods.trained.models").apply(self._data, model, context, rename))
 
     def regrid(self, like: Data, method: Regrid = "linear") -> Held:
         """Interpolate to another grid or to stations.

@@ -5,6 +5,8 @@ DOWNSCALE = {
     "hist": "The model in the training period.",
     "context": "The longer run that this sim is a piece of. The result is then that piece of the "
     "run's result, instead of resting on the ranks and the mean of the piece alone.",
+    "rename": "Pairs that names and attributes do not reveal, as ``{'RH': 'pr'}``: from a name in "
+    "another input to the name in this one.",
     "group": "The parts of the year that are treated apart, or None for the whole year.",
     "window": "The odd number of groups, centred, that train a group. None is 1, or 31 for days.",
     "year_window": "A longer sim is mapped in moving blocks of so many years, around its slow "
@@ -50,6 +52,7 @@ DOWNSCALE = {
 }
 
 SKILL = {
+    "rename": DOWNSCALE["rename"] + " For climdex, to tasmax, tasmin, tas or pr.",
     "truth": "Observations of the same period.",
     "baseline": "What the series should improve on, such as the raw model. It may be on another "
     "grid.",

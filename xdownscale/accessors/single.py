@@ -7,7 +7,7 @@ from typing import Literal
 
 from ..methods.catalogue import declare
 from .adjusting import Adjusting, Bounds, Kind, Regrid, Tails, Trace
-from .base import Data, Group, Held, Names, Quantity, documented
+from .base import Data, Group, Held, Names, Quantity, Rename, documented
 from .parameters import DOWNSCALE
 
 _documented = documented(DOWNSCALE)
@@ -42,6 +42,7 @@ class Single(Adjusting[Held]):
         regrid: Regrid = "linear",
         seed: int = 0,
         context: Data | None = None,
+        rename: Rename = None,
     ) -> Held:
         """Adjust by the CDF transform, D = Q_F(P_H(Q_O(p))), after aligning the model to obs.
 
@@ -74,6 +75,7 @@ class Single(Adjusting[Held]):
         regrid: Regrid = "linear",
         seed: int = 0,
         context: Data | None = None,
+        rename: Rename = None,
     ) -> Held:
         """Adjust by empirical quantile mapping, D = Q_O(P_H(x)).
 
@@ -108,6 +110,7 @@ class Single(Adjusting[Held]):
         regrid: Regrid = "linear",
         seed: int = 0,
         context: Data | None = None,
+        rename: Rename = None,
     ) -> Held:
         """Adjust by quantile delta mapping, which keeps the model's change in every quantile.
 
@@ -142,6 +145,7 @@ class Single(Adjusting[Held]):
         regrid: Regrid = "linear",
         seed: int = 0,
         context: Data | None = None,
+        rename: Rename = None,
     ) -> Held:
         """Adjust by quantile mapping with the model's mean change taken out, then put back.
 
@@ -172,6 +176,7 @@ class Single(Adjusting[Held]):
         regrid: Regrid = "linear",
         seed: int = 0,
         context: Data | None = None,
+        rename: Rename = None,
     ) -> Held:
         """Correct the mean and, if asked, the variance.
 
@@ -201,6 +206,7 @@ class Single(Adjusting[Held]):
         pool: Names = None,
         regrid: Regrid = "linear",
         seed: int = 0,
+        rename: Rename = None,
     ) -> Held:
         """Apply the model's change of the mean to obs. The result is on the time axis of obs.
 
@@ -231,6 +237,7 @@ class Single(Adjusting[Held]):
         pool: Names = None,
         regrid: Regrid = "linear",
         seed: int = 0,
+        rename: Rename = None,
     ) -> Held:
         """Apply the model's change in dry days and in each quantile to obs, on its time axis.
 
@@ -261,6 +268,7 @@ class Single(Adjusting[Held]):
         regrid: Regrid = "linear",
         seed: int = 0,
         search: Literal["feedback", "published"] = "feedback",
+        rename: Rename = None,
     ) -> Held:
         """Generate rain, on the time axis of obs, from its events and the model's change.
 

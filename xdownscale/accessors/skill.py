@@ -7,7 +7,7 @@ from typing import Any, Literal, cast
 
 import xarray as xr
 
-from .base import Accessor, Data, Group, Held, Names, Quantity, documented, keywords, late
+from .base import Accessor, Data, Group, Held, Names, Quantity, Rename, documented, keywords, late
 from .parameters import SKILL
 
 Side = Literal["upper", "lower"]
@@ -28,7 +28,8 @@ class Skill(Accessor[Held]):
         series = {role: arguments[role] for role in _SERIES if role in arguments}
         options = {key: value for key, value in keywords(arguments).items() if key not in series}
         function = getattr(late(f"scores.{module}"), name)
-        return late("scores.inputs").each_variable(function, self._data, series, options)
+        rename = options.pop("rename", None)
+        return late("scores.inputs").each_variable(function, self._data, series, options, rename)
 
     @_documented
     def categories(
@@ -39,6 +40,8 @@ class Skill(Accessor[Held]):
         pairing: Literal["rank", "day"] = "rank",
         where: Data | None = None,
         pool: Names = None,
+        *,
+        rename: Rename = None,
     ) -> xr.Dataset:
         """Score the skill against a baseline in nine parts of the distribution.
 
@@ -62,7 +65,7 @@ class Skill(Accessor[Held]):
         return cast(xr.Dataset, self._run("tails.categories", locals()))
 
     @_documented
-    def ks(self, truth: Data, group: Group = None) -> xr.Dataset:
+    def ks(self, truth: Data, group: Group = None, *, rename: Rename = None) -> xr.Dataset:
         """Run the two-sample Kolmogorov-Smirnov test, giving ``statistic`` and ``pvalue``.
 
         The p-value takes days as independent. Under ties it is conservative.
@@ -78,7 +81,13 @@ class Skill(Accessor[Held]):
 
     @_documented
     def pdf_score(
-        self, truth: Data, group: Group = None, *, bins: int = 50, width: Quantity | None = None
+        self,
+        truth: Data,
+        group: Group = None,
+        *,
+        bins: int = 50,
+        width: Quantity | None = None,
+        rename: Rename = None,
     ) -> Held:
         """Return Perkins' score, the overlap of two histograms, from 0 to 1.
 
@@ -92,7 +101,7 @@ class Skill(Accessor[Held]):
         return cast(Held, self._run("distributions.pdf_score", locals()))
 
     @_documented
-    def bias(self, truth: Data, group: Group = None) -> Held:
+    def bias(self, truth: Data, group: Group = None, *, rename: Rename = None) -> Held:
         """Return the mean less that of truth, each over its own valid values.
 
         {parameters}
@@ -105,7 +114,7 @@ class Skill(Accessor[Held]):
         return cast(Held, self._run("distributions.bias", locals()))
 
     @_documented
-    def mae(self, truth: Data, group: Group = None) -> Held:
+    def mae(self, truth: Data, group: Group = None, *, rename: Rename = None) -> Held:
         """Return the mean absolute error, day by day. The dates must match.
 
         {parameters}
@@ -118,7 +127,7 @@ class Skill(Accessor[Held]):
         return cast(Held, self._run("daily.mae", locals()))
 
     @_documented
-    def rmse(self, truth: Data, group: Group = None) -> Held:
+    def rmse(self, truth: Data, group: Group = None, *, rename: Rename = None) -> Held:
         """Return the root mean square error, day by day. The dates must match.
 
         {parameters}
@@ -131,7 +140,7 @@ class Skill(Accessor[Held]):
         return cast(Held, self._run("daily.rmse", locals()))
 
     @_documented
-    def r2(self, truth: Data, group: Group = None) -> Held:
+    def r2(self, truth: Data, group: Group = None, *, rename: Rename = None) -> Held:
         """Return 1 - MSE / variance of truth, day by day. The dates must match.
 
         {parameters}
@@ -172,7 +181,7 @@ class Skill(Accessor[Held]):
         return cast(Held, self._run("correlations.spatial_correlation", locals()))
 
     @_documented
-    def summary(self, truth: Data) -> xr.Dataset:
+    def summary(self, truth: Data, *, rename: Rename = None) -> xr.Dataset:
         """Return the bias, KS, PDF score and correlations; and daily errors if the dates match.
 
         {parameters}
@@ -196,6 +205,7 @@ class Skill(Accessor[Held]):
         spells_across_years: bool | None = None,
         hemisphere: Literal["north", "south"] | None = None,
         rnnmm: Quantity = "1 mm/day",
+        rename: Rename = None,
     ) -> xr.Dataset:
         """Compute the ETCCDI indices that ``tasmax``, ``tasmin`` and ``pr`` allow.
 
@@ -262,6 +272,7 @@ class Skill(Accessor[Held]):
         hist: Data | None = None,
         side: Side = "upper",
         pool: Names = None,
+        rename: Rename = None,
     ) -> Held:
         """Return the share of values that are strictly beyond a threshold.
 
@@ -287,6 +298,7 @@ class Skill(Accessor[Held]):
         hist: Data | None = None,
         side: Side = "upper",
         pool: Names = None,
+        rename: Rename = None,
     ) -> Held:
         """Divide the probability of passing a threshold by that in a reference climate.
 

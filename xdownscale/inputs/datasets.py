@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,10 @@ from .space.grids import USUAL_NAMES
 from .time.calendars import time_dim
 
 Data = xr.DataArray | xr.Dataset
+#: Says what was decided for the user. Unlike a warning, it asks for no cure.
+LOG = logging.getLogger("xdownscale")
+#: The key of the encoding in which a paired variable keeps the name that it came with.
+OWN_NAME = "xdownscale_name"
 
 
 def history(earlier: Mapping[Any, Any], call: str, options: Mapping[str, Any]) -> str:
@@ -67,14 +72,21 @@ def as_dataset(data: Any, name: str) -> xr.Dataset:
     return tidy(data)
 
 
+def _as_given(array: xr.DataArray) -> xr.DataArray:
+    return array.rename(array.encoding[OWN_NAME]) if OWN_NAME in array.encoding else array
+
+
 def pick(data: Any, variable: Hashable, name: str) -> Any:
     """Take a variable from a Dataset, which may also hold just one; pass anything else on."""
     if not isinstance(data, xr.Dataset):
         return data
     data = tidy(data)
     if variable not in data.data_vars and (variable is not None or len(data.data_vars) != 1):
-        raise InputError(f"{name} has no variable {variable!r}; it has {listed(data.data_vars)}.")
-    return data[variable] if variable in data.data_vars else next(iter(data.data_vars.values()))
+        raise InputError(
+            f"{name} has no variable {variable!r}; it has {listed(data.data_vars)}. Select the "
+            "one that is meant."
+        )
+    return _as_given(data[variable if variable in data.data_vars else next(iter(data.data_vars))])
 
 
 def only_rain(data: Any, purpose: str) -> Any:
@@ -92,14 +104,25 @@ def only_rain(data: Any, purpose: str) -> Any:
 def shared_variables(
     inputs: Mapping[str, Any], timed: bool = True
 ) -> dict[Hashable, list[xr.DataArray]]:
-    """Return each numeric series that all inputs hold, and say which variables are left out."""
+    """Return each numeric series that all inputs hold, and say which variables are left out.
+
+    That is a warning only where something may be lost: not where one input just has more.
+    """
     datasets = {name: as_dataset(data, name) for name, data in inputs.items()}
-    shared, reasons = {}, []
+    shared, reasons, surplus = {}, [], []
+    first = next(iter(datasets.values()))
     for variable in dict.fromkeys(v for dataset in datasets.values() for v in dataset.data_vars):
         lacking = [name for name, dataset in datasets.items() if variable not in dataset.data_vars]
-        arrays = [] if lacking else [dataset[variable] for dataset in datasets.values()]
+        arrays = [] if lacking else [_as_given(each[variable]) for each in datasets.values()]
         if lacking:
-            reasons.append(f"{variable!r} (not in {' or '.join(lacking)})")
+            # The observed side is used up, or all of the first input is served.
+            spent = any(
+                name not in ("hist", "baseline") and set(datasets[name]) <= set(first)
+                for name in lacking
+            )
+            harmless = spent or variable not in first.data_vars
+            words = f"{variable!r} (not in {' or '.join(lacking)})"
+            (surplus if harmless else reasons).append(words)
         elif any(
             array.dtype.kind not in "fiu"
             or (timed and "time" not in array.dims and time_dim(array) is None)
@@ -112,9 +135,14 @@ def shared_variables(
         held = "; ".join(
             f"{name} has {listed(ds.data_vars) or 'none'}" for name, ds in datasets.items()
         )
-        raise InputError(f"The inputs share no variable to work on: {held}. Rename them to match.")
+        raise InputError(
+            f"The inputs share no variable to work on: {held}. Pair them with "
+            "rename={'theirs': 'ours'} (--rename in the command)."
+        )
     if reasons:
-        warn(f"Variables left out: {', '.join(reasons)}.")
+        warn(f"Variables left out: {', '.join(reasons + surplus)}.")
+    elif surplus:
+        LOG.info("Variables left out: %s.", ", ".join(surplus))
     return shared
 
 

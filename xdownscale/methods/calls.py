@@ -21,6 +21,7 @@ from ..inputs.datasets import (
     tidy,
 )
 from ..inputs.messages import InputError, listed, one_of, warn
+from ..inputs.pairing import Paired, Rename, noted
 from ..inputs.quantities.extremes import Pair, pairs
 from ..inputs.quantities.variables import DIRECTION, recognise
 from .catalogue import METHODS, those
@@ -122,6 +123,7 @@ def downscale(
     options: Options,
     context: Data | None = None,
     trusted: bool = False,
+    rename: Rename = None,
 ) -> Data:
     """Apply a method by name.
 
@@ -134,6 +136,8 @@ def downscale(
             f"{method} takes no context: it carries the change of the whole of sim over to obs. "
             "Give the period wanted as sim."
         )
+    paired = Paired.of({"sim": sim, "obs": obs, "hist": hist, "context": context}, rename)
+    sim, obs, hist, context = paired.inputs.values()
     if METHODS[method].daily_rain_only and isinstance(sim, xr.Dataset):
         rain = only_rain(sim, method).to_dataset().assign_attrs(sim.attrs)
         if others := [name for name in tidy(sim).data_vars if name not in rain]:
@@ -154,11 +158,17 @@ def downscale(
         return results
 
     inputs = {"sim": sim, "obs": obs, "hist": hist}
-    return _call(results_of, inputs, method, call, options, context, trusted)
+    return noted(_call(results_of, inputs, method, call, options, context, trusted), paired.notes)
 
 
 def out_of_bounds(
-    method: str, sim: Data, obs: Data, hist: Data, options: Options, context: Data | None = None
+    method: str,
+    sim: Data,
+    obs: Data,
+    hist: Data,
+    options: Options,
+    context: Data | None = None,
+    rename: Rename = None,
 ) -> Data:
     """Mark the values that a quantile method's base algorithm cannot reach."""
     one_of("method", method, those("quantile"))
@@ -168,7 +178,7 @@ def out_of_bounds(
         job = Job.of(method, checked(method, own), *arrays)
         return label(quantile.adjust(job, bool), job, call, {})
 
-    inputs = {"sim": sim, "obs": obs, "hist": hist}
-    return _call(
-        partial(each_variable, options=options, one=one), inputs, method, call, options, context
-    )
+    paired = Paired.of({"sim": sim, "obs": obs, "hist": hist, "context": context}, rename)
+    inputs = dict(paired.inputs)
+    context, results_of = inputs.pop("context"), partial(each_variable, options=options, one=one)
+    return noted(_call(results_of, inputs, method, call, options, context), paired.notes)

@@ -84,12 +84,12 @@ class Method:
 
     @functools.cached_property
     def options(self) -> dict[str, Option]:
-        """Its options by name. `context` is an input, and none of them."""
+        """Its options by name. `context` and `rename` concern the inputs, and are none of them."""
         hints = typing.get_type_hints(self.entry)
         return {
             name: Option(each.default, tuple(_members(hints[name])))
             for name, each in inspect.signature(self.entry).parameters.items()
-            if each.kind is each.KEYWORD_ONLY and name != "context"
+            if each.kind is each.KEYWORD_ONLY and name not in ("context", "rename")
         }
 
     @property

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..inputs import pairing
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import Data, as_dataset, merged
 from ..inputs.messages import InputError, listed, names, one_of, whole, year_span
+from ..inputs.quantities.meanings import having
 from ..inputs.quantities.measures import Measure
 from ..inputs.quantities.variables import RAIN, TEMPERATURE, recognise
 from ..inputs.series import Series
@@ -23,40 +25,36 @@ from .indices import INDICES, Base, Tile
 from .inputs import FLAT, OWN, named, recorded
 from .years import Years, daily
 
-_NAMES = {
-    "tasmax": (r"tasmax(adjust)?|tmax|tx|mx2t", "maximum"),
-    "tasmin": (r"tasmin(adjust)?|tmin|tn|mn2t", "minimum"),
-    "tas": (r"tas(adjust)?|tmean|tavg|tg|t2m", "mean"),
-    "pr": (r"pr(adjust)?", None),
-}
+_ROLES = ("tasmax", "tasmin", "tas", "pr")
+#: What marks a part of the precipitation, or other water, in a name or a standard name.
+_NOT_RAIN = r"snow|solid|sn[wd]|convective|large_scale|stratiform|^(prsn|prc|cp|sf|lsp|wes[df])\b"
 
 
-def _described(array: xr.DataArray, method: str | None) -> bool:
-    """Tell whether attributes mark a daily air temperature of this kind or, with None, rain."""
-    if method is None:
-        snow = re.search(
-            "snow|prsn|convective|prc$", f"{array.attrs.get('standard_name')} {array.name}"
-        )
-        return recognise([array]) is RAIN and not snow
-    air = array.attrs.get("standard_name") == "air_temperature"
-    first = re.search(r"time: *(\w+)", str(array.attrs.get("cell_methods")))
-    return air and first is not None and first[1] == method
+def _could_be_rain(array: xr.DataArray) -> bool:
+    words = f"{array.name} {array.attrs.get('standard_name')}".lower()
+    return recognise([array]) is RAIN and not re.search(_NOT_RAIN, words)
 
 
-def _find(data: Any, name: str) -> dict[str, xr.DataArray]:
-    """Recognise the variables by name, or else by what their attributes say."""
+def _find(data: Any, name: str, rename: Mapping[Hashable, Hashable]) -> dict[str, xr.DataArray]:
+    """Recognise the variables: as told, by name, or else by meaning."""
     if isinstance(data, xr.DataArray) and data.name is None:
         data = data.rename("unnamed")
-    arrays = list(as_dataset(data, name).data_vars.values())
+    dataset = as_dataset(data, name)
+    free = [array for key, array in dataset.items() if key not in rename]
+    unnamed = [array for array in free if array.name not in _ROLES]
     found: dict[str, xr.DataArray] = {}
-    for role, (pattern, method) in _NAMES.items():
-        fits = [a for a in arrays if re.fullmatch(pattern, str(a.name).lower())]
-        fits = fits or [a for a in arrays if _described(a, method)]
+    for role in _ROLES:
+        fits = [key for key in dataset if rename.get(key) == role]
+        fits = fits or [array.name for array in free if array.name == role]
+        fits = fits or having(role, unnamed)
+        if role == "pr":
+            fits = fits or [array.name for array in unnamed if _could_be_rain(array)]
         if len(fits) > 1 and role != "tas":
             raise InputError(
-                f"Any of {listed(a.name for a in fits)} in {name} could be {role!r}. Rename one so."
+                f"Any of {listed(fits)} in {name} could be {role!r}. Rename one so, as with "
+                f"rename={{{fits[0]!r}: {role!r}}} (--rename in the command)."
             )
-        found |= {role: fits[0]} if len(fits) == 1 else {}
+        found |= {role: dataset[fits[0]]} if len(fits) == 1 else {}
     return found
 
 
@@ -82,7 +80,8 @@ def _chosen(indices: Any, freq: str, sources: Mapping[str, Any]) -> list[str]:
     ]
     if not wanted:
         raise InputError(
-            "climdex needs variables named 'tasmax', 'tasmin' or 'pr', and found none."
+            "climdex needs variables named 'tasmax', 'tasmin' or 'pr', and found none. Say "
+            "which they are, as with rename={'RR': 'pr'} (--rename in the command)."
         )
     return list(dict.fromkeys(wanted))
 
@@ -140,9 +139,10 @@ def climdex(
     spells_across_years: bool | None,
     hemisphere: str | None,
     rnnmm: Any,
+    rename: pairing.Rename = None,
 ) -> xr.Dataset:
     """Compute the indices, source by source."""
-    call = {k: v for k, v in locals().items() if k not in ("data", "reference")}
+    call = {k: v for k, v in locals().items() if k not in ("data", "reference", "rename")}
     one_of("freq", freq, ("YS", "MS"))
     one_of("hemisphere", hemisphere, (None, "north", "south"))
     if spells_across_years not in (None, True, False):
@@ -156,8 +156,11 @@ def climdex(
         "spells_across_years": spells_across_years,
         "rnnmm": Measure(RAIN, RAIN.units, DAY).number("rnnmm", rnnmm) * (1 - 1e-7),  # for float32
     }
-    found = _find(data, "the data")
-    references = None if reference is None else _find(reference, "reference")
+    told = pairing.checked(rename, [*pairing.variables(data), *pairing.variables(reference)])
+    for role in told.values():
+        one_of("rename", role, _ROLES)
+    found = _find(data, "the data", told)
+    references = None if reference is None else _find(reference, "reference", told)
     sources, results = _sources(found), {}
     wanted = _chosen(indices, freq, sources)
     for source in dict.fromkeys(INDICES[name].source for name in wanted):
@@ -182,4 +185,12 @@ def climdex(
             words = INDICES[name].long_name.format(**options)
             results[name] = named(index, name, words, INDICES[name].units)
     inputs = {OWN: data} | ({} if reference is None else {"reference": reference})
-    return recorded(merged(results[name] for name in wanted), "climdex", inputs, call)
+    used = {role for name in wanted for role in sources[INDICES[name].source]}
+    notes = pairing.say(
+        f"{array.name!r} of {who} with {role!r}"
+        for who, arrays in (("the data", found), ("reference", references or {}))
+        for role, array in arrays.items()
+        if role in used and array.name != role
+    )
+    result = recorded(merged(results[name] for name in wanted), "climdex", inputs, call)
+    return pairing.noted(result, notes)

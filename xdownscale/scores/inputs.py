@@ -14,6 +14,7 @@ from ..inputs import origins
 from ..inputs.cells import per_cell, unflatten
 from ..inputs.datasets import Data, about, history, merged, pick, shared_variables
 from ..inputs.messages import InputError
+from ..inputs.pairing import Paired, Rename, noted
 from ..inputs.quantities.measures import Measure
 from ..inputs.quantities.variables import RAIN, recognise
 from ..inputs.series import Series
@@ -165,13 +166,21 @@ def recorded(
 
 
 def each_variable(
-    score: Callable[..., Any], data: Data, others: Mapping[str, Any], options: Mapping[str, Any]
+    score: Callable[..., Any],
+    data: Data,
+    others: Mapping[str, Any],
+    options: Mapping[str, Any],
+    rename: Rename = None,
 ) -> Any:
     """Call ``score(arrays, **options)`` on a DataArray, or on each variable that Datasets share.
 
     A score of several parts names them ``variable_part`` on a Dataset.
     """
     inputs = {OWN: data} | {name: each for name, each in others.items() if each is not None}
+    by_variable = {name: each for name, each in options.items() if isinstance(each, xr.Dataset)}
+    paired = Paired.of(inputs | by_variable, rename)
+    inputs = {name: paired.inputs[name] for name in inputs}
+    options = {**options, **{name: paired.inputs[name] for name in by_variable}}
 
     def one(variable: Hashable, arrays: Any) -> Any:
         own = {
@@ -192,4 +201,4 @@ def each_variable(
             several = isinstance(part, xr.Dataset)
             parts.append(part.rename({n: f"{variable}_{n}" for n in part} if several else variable))
         result = merged(parts)
-    return recorded(result, score.__name__, inputs, options)
+    return noted(recorded(result, score.__name__, inputs, options), paired.notes)

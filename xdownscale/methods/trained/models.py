@@ -9,8 +9,9 @@ from typing import Any, cast
 import xarray as xr
 
 from ...inputs import formats
-from ...inputs.datasets import Data, about, history, merged, tidy
+from ...inputs.datasets import OWN_NAME, Data, about, history, merged, tidy
 from ...inputs.messages import InputError, listed, names, one_of, warn, whole
+from ...inputs.pairing import Paired, Rename, noted, variables
 from ...inputs.quantities.extremes import Pair, pairs
 from ...inputs.time.calendars import axis_of
 from ...inputs.time.groups import Grouping
@@ -22,7 +23,14 @@ from ..variables.ranges import between, derive_minimum, keep_order, range_option
 from . import tables
 
 
-def fit(hist: Data, obs: Data, method: str, quantiles: int | None, options: Options) -> xr.Dataset:
+def fit(
+    hist: Data,
+    obs: Data,
+    method: str,
+    quantiles: int | None,
+    options: Options,
+    rename: Rename = None,
+) -> xr.Dataset:
     """Train a quantile method or `scale`."""
     one_of("method", method, those("trainable"))
     if quantiles is not None:
@@ -32,9 +40,10 @@ def fit(hist: Data, obs: Data, method: str, quantiles: int | None, options: Opti
         return tables.train(method, own, hist, obs, quantiles, f"{hist.name}_" if several else "")
 
     several = isinstance(hist, xr.Dataset)
-    inputs = {"hist": hist, "obs": obs}
+    paired = Paired.of({"hist": hist, "obs": obs}, rename)
+    inputs = paired.inputs
     trained = each_variable(inputs, options, one)
-    models, variables = map(list, zip(*trained.values(), strict=True))
+    models, learnt = map(list, zip(*trained.values(), strict=True))
     ranges = []
     for pair, (past, observed) in temperature_pairs(inputs, trained).items():
         own, prefix = range_options(for_variable(options, pair.low)), f"{pair.low}_{pair.high}_"
@@ -43,19 +52,24 @@ def fit(hist: Data, obs: Data, method: str, quantiles: int | None, options: Opti
         ranges.append(described | {"pair": pair})
     model = merged(models)
     call = history({}, f"fit(obs, method={method!r}", options | {"quantiles": quantiles})
-    description: dict[str, Any] = {"method": method, "variables": variables, "ranges": ranges}
+    description: dict[str, Any] = {"method": method, "variables": learnt, "ranges": ranges}
     if pool := names(options.get("pool")):
         description["members"] = math.prod(hist.sizes[dim] for dim in pool)
     model.attrs = formats.describe("model", description)
-    return model.assign_attrs(history=call)
+    return noted(model.assign_attrs(history=call), paired.notes)
 
 
-def apply(sim: Data, model: xr.Dataset, context: Data | None = None) -> Data:
+def apply(sim: Data, model: xr.Dataset, context: Data | None = None, rename: Rename = None) -> Data:
     """Adjust sim with a trained model."""
     described = formats.description(model, "model", ".downscale.fit")
-    if context is not None:
-        return cast(Data, within(context, sim, model, partial(_adjust, described=described)))
-    result = _adjust(sim, model, described)
+    known = xr.Dataset({each["name"]: _stand_in(each) for each in described["variables"]})
+    paired = Paired.of({"sim": sim, "the model": known, "context": context}, rename)
+    moved = variables(paired.inputs["the model"]).items()
+    described = _renamed(described, {x.encoding.get(OWN_NAME, n): n for n, x in moved})
+    if (context := paired.inputs["context"]) is not None:
+        adjust = partial(_adjust, described=described)
+        return noted(cast(Data, within(context, sim, model, adjust)), paired.notes)
+    result = noted(_adjust(sim, model, described), paired.notes)
     method, first = described["method"], described["variables"][0]
     times = len(first["hist"].get("times_seen", [0]))  # each time of day has a table of its own
     trained = first["hist"]["length"] * times // described.get("members", 1)
@@ -63,6 +77,24 @@ def apply(sim: Data, model: xr.Dataset, context: Data | None = None) -> Data:
     if samples_sim(method, first["options"]) and is_short(*sample):
         say_short(method)
     return result
+
+
+def _stand_in(stored: dict[str, Any]) -> xr.DataArray:
+    """Return an array that is described as a trained variable was."""
+    return xr.DataArray(0.0, attrs=stored.get("attrs", {}) | {"units": stored["units"]})
+
+
+def _renamed(described: dict[str, Any], new: dict[Any, Any]) -> dict[str, Any]:
+    """Describe a model under the names of sim. Its tables keep theirs."""
+    return described | {
+        "variables": [
+            v | {"name": new[v["name"]]} for v in described["variables"] if v["name"] in new
+        ],
+        "ranges": [
+            each | {"pair": [new.get(name) for name in each["pair"]]}
+            for each in described.get("ranges", [])
+        ],
+    }
 
 
 def _adjust(sim: Data, model: xr.Dataset, described: dict[str, Any]) -> Data:
@@ -75,7 +107,8 @@ def _adjust(sim: Data, model: xr.Dataset, described: dict[str, Any]) -> Data:
         stored = {given: only}
     if not stored.keys() & arrays.keys():
         raise InputError(f"model was trained on {listed(stored)}, but sim has {listed(arrays)}.")
-    if unknown := [name for name in arrays if name not in stored]:
+    unknown = [name for name in arrays if name not in stored]
+    if unknown and stored.keys() - arrays.keys():  # else sim just has more
         warn(f"Variables left out: {listed(unknown)} (not in the model).")
     results = {}
     for name in (name for name in arrays if name in stored):
