@@ -62,7 +62,7 @@ def test_a_station_table_in_and_out(adjust, example, tmp_path):
     (tmp_path / "s.csv").write_text("\n".join(["station,lat,lon,date,tas", *rows]))
     assert adjust("--obs s.csv --units tas=degC --method scale --out o.csv") == 0
     table = xdownscale.open("o.csv")
-    assert (table.station, table.tas.units) == ("'=1+1", "degC")
+    assert (table.station, table.tas.units) == ("=1+1", "degC")
     np.testing.assert_allclose(
         table.tas, example.sim.tas.downscale.scale(point, example.hist), atol=1e-4
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -45,8 +46,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a name as a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    """Keep a name from being run as a formula, or skipped as a comment."""
+    risky = isinstance(cell, str) and re.match(r"'*\s*[-=+@#]", cell)
     return f"'{cell}" if risky else cell
 
 
@@ -62,7 +63,10 @@ def _slabs(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
 
 
 def to_csv(dataset: xr.Dataset, path: Path) -> None:
-    """Write a row for each time and place, with the units in the header."""
+    """Write a row for each time and place, with the units in the header.
+
+    A calendar other than the standard one is named in a last column.
+    """
     units = {name: array.attrs.get("units") for name, array in dataset.data_vars.items()}
     dims = list(dataset.dims)
     labels: dict[Any, Any] = {d: np.arange(dataset.sizes[d]) for d in dims if d not in dataset}
@@ -70,12 +74,16 @@ def to_csv(dataset: xr.Dataset, path: Path) -> None:
         if isinstance(index, pd.DatetimeIndex):  # or a run of midnights would lose its hours
             labels[dim] = np.asarray(index.astype(str), object)
     whole = dataset.assign_coords(labels) if dims else dataset.expand_dims(row=1)
+    calendars = {i.calendar for i in dataset.indexes.values() if isinstance(i, xr.CFTimeIndex)}
+    calendars -= {"standard", "proleptic_gregorian"}
     with open(path, "w", encoding="utf-8", newline="") as file:
         for k, slab in enumerate(_slabs(whole)):
             frame = slab.compute().to_dataframe(list(whole.sizes)).reset_index(drop=not dims)
             for name, column in frame.items():
                 if column.dtype.kind not in "fiubM":
                     frame[name] = column.map(_as_text)
+            if len(calendars) == 1 and "calendar" not in frame:
+                frame["calendar"] = next(iter(calendars))
             header = [_as_text(f"{n} ({units[n]})" if units.get(n) else str(n)) for n in frame]
             frame.to_csv(file, index=False, header=False if k else header)
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Sequence
-from typing import Any
+import unicodedata
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
 
 import cftime
 import numpy as np
@@ -21,6 +23,20 @@ _CLOCK = re.compile(
     r"[ t,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?$"
 )
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing", "m", ".", "?", "nd"}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
+_STANDARD = (None, "standard", "gregorian", "proleptic_gregorian")
+
+
+def trimmed(text: str) -> str:
+    """Drop the space around a cell, and write its spaces and accents in one way."""
+    if not text.isascii():
+        text = re.sub("[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", text))
+    return text.strip(" \t\u200b")
+
+
+def unescaped(text: str) -> str:
+    """Drop the apostrophe that keeps a name from being a formula or a comment."""
+    return text[1:] if re.match(r"'+\s*[-=+@#]", text) else text
 
 
 def looks_like_date(text: str) -> bool:
@@ -34,9 +50,13 @@ def _split_date(line: int, text: str) -> tuple[str, list[str], int]:
     if clock := _CLOCK.search(lower):
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
         lower = lower[: clock.start()]
+        if max(int(clock[2]), int(clock[3] or 0)) > 59:
+            raise InputError(f"line {line}: {text!r} has no valid time of day. Correct it.")
         seconds = hour * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)
     if re.fullmatch(r"\d{8}|\d{6}", lower):
         return "ymd", [lower[:4], lower[4:6], lower[6:] or "1"], seconds
+    if re.fullmatch(r"\d{4}-\d{3}", lower):
+        return "ordinal", [lower[:4], "1", lower[5:]], seconds
     if re.fullmatch(r"\d{5}", lower):
         return "serial", [lower], seconds
     numbers = re.findall(r"\d+", lower)
@@ -66,6 +86,9 @@ def read_dates(
     cells: Cells, dayfirst: bool | None, century: int | None, calendar: str | None
 ) -> pd.Index:
     """Read a column of dates."""
+    if calendar in _STANDARD and all(_ISO.fullmatch(text) for _, text in cells):
+        with contextlib.suppress(ValueError):  # the line is named below
+            return pd.DatetimeIndex(np.array([text for _, text in cells], "datetime64[s]"))
     split = [_split_date(line, text) for line, text in cells]
     open_ = [
         (cell, parts)
@@ -97,14 +120,21 @@ def read_dates(
                 )
             year = last = century + year if last is None else last + (year - last + 50) % 100 - 50
         try:
-            clock = seconds // 3600, seconds // 60 % 60, seconds % 60
-            dates.append(cftime.datetime(year, month, day, *clock, calendar=calendar or "standard"))
+            ordinal = order == "ordinal"
+            date = cftime.datetime(
+                year, month, 1 if ordinal else day, calendar=calendar or "standard"
+            )
+            if ordinal:
+                date += timedelta(day - 1)
+            if date.year != year or seconds > 86400:
+                raise ValueError
+            dates.append(date + timedelta(seconds=seconds) if seconds else date)
         except ValueError:
             raise InputError(
                 f"line {line}: {text!r} is not a date in the {calendar or 'standard'} calendar. "
                 "Correct it, or give calendar= (--calendar)."
             ) from None
-    if calendar in (None, "standard", "gregorian", "proleptic_gregorian"):
+    if calendar in _STANDARD:
         return pd.DatetimeIndex(np.array([date.isoformat() for date in dates], "datetime64[s]"))
     return xr.CFTimeIndex(
         cftime.num2date(
@@ -128,7 +158,7 @@ def is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[\d.,]*\d[.,]?([eE][-+]?\d+)?", _bare(text)))
 
 
-def decimal_mark(cells: Cells, delimiter: str) -> str:
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str | None:
     """Find the decimal mark from the numbers that can only be read one way."""
     unsure = None
     for line, text in cells:
@@ -146,35 +176,40 @@ def decimal_mark(cells: Cells, delimiter: str) -> str:
             f"line {unsure[0]}: {unsure[1]!r} is ambiguous: a decimal mark, or thousands? Give "
             "decimal=',' or decimal='.' (--decimal)."
         )
-    return "."
+    return None
 
 
 def read_numbers(
-    cells: Cells, name: str, decimal: str, label: str, missing: Sequence[Any]
+    cells: Cells, name: str, decimal: str, rain: bool, missing: Sequence[str]
 ) -> NDArray[np.float64]:
-    """Read a column of the variable with the preset `label`; codes for no value become NaN."""
+    """Read numbers. Words for no value, and those in `missing`, become NaN."""
     point, group = re.escape(decimal), "," if decimal == "." else r"\."
+    plain = re.compile(rf"-?\d+({point}\d+)?")
     pattern = re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+)({point}\d*)?([eE][-+]?\d+)?")
-    values, words = np.full(len(cells), np.nan), {str(code).lower() for code in missing}
+    values = np.full(len(cells), np.nan)
     for k, (line, text) in enumerate(cells):
-        bare = _bare(text)
-        if is_missing(text) or text.lower() in words:
+        if text.lower() in missing:
             continue
-        if label == "rain" and text.lower() in ("t", "tr", "trace"):
+        if plain.fullmatch(text):
+            values[k] = float(text.replace(decimal, "."))
+        elif is_missing(text) or text.lower() in ("inf", "-inf"):
+            continue
+        elif rain and text.lower() in ("t", "tr", "trace"):
             values[k] = 0.0
-        elif is_number(bare) and pattern.fullmatch(bare):
+        elif is_number(bare := _bare(text)) and pattern.fullmatch(bare):
             values[k] = float(re.sub(group, "", bare).replace(decimal, "."))
         else:
             raise InputError(
                 f"line {line}: {text!r} in column {name!r} is not a number with the decimal mark "
                 f"{decimal!r}. Correct it, or list it in missing= (--missing)."
             )
-    # Runs of nines are codes wherever the variable cannot have such a value.
-    nines = [float("9" * n + tail) for n in range(2, 7) for tail in ("", ".9", ".99")]
-    codes = [-32768.0, *(-code for code in nines if code > 100 or label != "net radiation")]
-    if label not in ("pressure", "sunshine") and "radiation" not in label:
-        codes += [
-            code for code in nines if code > (1000 if label in ("unknown", "snow water") else 100)
-        ]
-    codes += [float(code) for code in words if re.fullmatch(r"-?\d+\.?\d*", code)]
-    return np.where(np.isin(values, codes) | (abs(values) >= 1e20), np.nan, values)
+    return values
+
+
+def seconds_of(text: str) -> int | None:
+    """Read a time of day such as 13:30 or 1:30 PM. The end of the day is 24:00."""
+    try:
+        seconds = _split_date(0, f"20000101 {text}")[2]
+    except InputError:
+        return None
+    return seconds if seconds <= 86400 else None

@@ -1,170 +1,184 @@
-"""A station CSV as people save it."""
+"""A station table as people save it."""
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
+import collections
+import contextlib
+import itertools
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...inputs.messages import InputError, listed, one_of, warn
-from ...inputs.quantities.variables import recognise
-from ...inputs.space.grids import USUAL_NAMES
-from . import cells
+from ...inputs.quantities.units import conversion
+from . import arranging, cells, codes, times, workbooks
+from .arranging import Axis
+from .body import Column, Floats, Ints, read_body
+from .header import OF_DATES, PLACES, Header, NoHeaderError, as_utf8, find, heading, read_header
 
-Row = tuple[int, list[str]]  # line number and cells
-
-_DATE = r"date(_?time)?|time(stamp)?|datum|fecha|dates|local_date|date/time|day"
-_PARTS = ("year|yyyy|yr|jahr", "month|mm|mo|mon|monat", "day|dd|dy|tag")
 _STATION = r"station(_?(id|name))?|staid|site|location|name|id"
-_PLACES = {"lat": USUAL_NAMES["latitude"], "lon": USUAL_NAMES["longitude"]}
-_CASED = {"sfcwind": "sfcWind", "sfcwindmax": "sfcWindmax"}
+_WORDS = "|".join((times.HOUR, times.MINUTE, arranging.LABELLED, "calendar"))
+
+Reader = Callable[[int, bool], Floats]  # of a column, by its place and whether it is rain
 
 
-def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
-    """Return the text, and whether its code page was assumed."""
-    if encoding is None:
-        if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            encoding = "utf-32"
-        elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        elif raw[:200].count(0) > 4:
-            encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        return raw.decode(encoding or "utf-8").replace("\ufeff", ""), False
-    except (UnicodeError, LookupError) as error:
-        if encoding:
-            raise InputError(f"it is not text in {encoding} ({error}). Give encoding=.") from None
-        return raw.decode("cp1252", errors="replace"), True
-
-
-def _heading(text: str) -> tuple[str, str | None]:
-    """Split "Tmax (°C)" into a name and units."""
-    found = re.fullmatch(r"(.+?)\s*[(\[（]\s*(.*?)\s*[)\]）]", text)
-    name = re.sub(r"\s+", "_", (found[1] if found else text).lstrip("#").strip().lower())
-    return _CASED.get(name, name), found[2] if found else None
-
-
-def _find(names: list[str], pattern: str) -> int | None:
-    """Find the column that matches the earliest choice in a pattern."""
-    for choice in re.split(r"\|(?![^(]*\))", pattern):
-        for column, name in enumerate(names):
-            if re.fullmatch(choice, name):
-                return column
-    return None
-
-
-def _date_columns(row: list[str]) -> list[int]:
-    names = [_heading(text)[0] for text in row]
-    year, month, day = (_find(names, pattern) for pattern in _PARTS)
-    date = _find(names, _DATE)
-    if year is not None and month is not None and (date is None or date == day):
-        return [year, month] if day is None else [year, month, day]
-    return [] if date is None else [date]
-
-
-def _date_text(row: list[str], columns: list[int]) -> str:
-    parts = [row[k] if k < len(row) else "" for k in columns]
-    return "-".join(re.sub(r"[.,]0+$", "", part) for part in parts) if len(parts) > 1 else parts[0]
-
-
-def _header(rows: list[Row]) -> tuple[int, list[int]] | None:
-    """Find the header: it names the dates, or else stands above the first of them."""
-    for k, (_, row) in enumerate(rows[:200]):
-        columns = _date_columns(row)
-        named = sum(map(bool, row)) > len(columns) > 0
-        if named and any(cells.is_date(_date_text(r, columns)) for _, r in rows[k + 1 : k + 4]):
-            return k, columns
-    for k, (_, row) in enumerate(rows[:200]):
-        dated = [column for column, text in enumerate(row) if cells.looks_like_date(text)]
-        if k and dated and len(row) > 1 and len(rows[k - 1][1]) >= len(row):
-            above = rows[k - 1][1]
-            if not any(cells.is_number(text) or cells.looks_like_date(text) for text in above):
-                return k - 1, dated[:1]
-    return None
-
-
-def _table(text: str) -> tuple[list[Row], list[int], str]:
-    """Return the rows from the header on, the columns of the date, and the delimiter."""
-    text = unicodedata.normalize("NFC", text).rstrip("\x1a\x00")
-    found = []
-    for delimiter in ",;\t| ":
-        reader = csv.reader(
-            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=delimiter != "\t"
-        )
+def _sheet(
+    sheets: dict[str, bytes], columns: Sequence[str] | None, wide: bool
+) -> tuple[bytes, Header]:
+    """Choose the one sheet that holds a table."""
+    found = {}
+    for name, text in sheets.items():
         try:
-            rows = [
-                (reader.line_num, [cell.strip(" \t\xa0\u200b") for cell in row]) for row in reader
-            ]
-        except csv.Error:
-            continue
-        rows = [(line, row) for line, row in rows if any(row)]
-        if header := _header(rows):
-            found.append((rows[header[0] :], header[1], delimiter))
-        if found and delimiter == "|":
-            break
-    if not found:
-        raise InputError(
-            "no header with dates under it was found. It needs a row that names a 'date' column "
-            "(or 'year', 'month' and 'day') and the variables, then a row for each time."
+            found[name] = text, read_header(text, columns, wide)
+        except NoHeaderError:
+            if not found and name == list(sheets)[-1]:
+                raise
+    if len(found) > 1:
+        raise InputError(f"the sheets {listed(found)} hold tables. Name one in sheet= (--sheet).")
+    return next(iter(found.values()))
+
+
+def _station_column(header: Header, given: str | None) -> int | None:
+    if given is None:
+        return find(header.names, _STATION)
+    for k, (title, name) in enumerate(zip(header.titles, header.names, strict=True)):
+        if k not in header.dated and (title == given or name == heading(str(given))[0]):
+            return k
+    raise InputError(f"station_column={given!r} is not among {listed(header.titles)}.")
+
+
+def _holds_numbers(column: Column) -> bool:
+    """Tell whether at least half of the values that are given are numbers."""
+    balance = 0 if column.numbers is None else np.count_nonzero(~np.isnan(column.numbers))
+    for text, count in zip(column.texts, column.counts().tolist(), strict=True):
+        if not cells.is_missing(text):
+            balance += count if cells.is_number(text) else -count
+    return bool(balance >= 0)
+
+
+def _reader(
+    header: Header, columns: dict[int, Column], lines: Ints, mark: str | None, missing: list[str]
+) -> Reader:
+    """Settle the decimal mark of columns, and return what reads each, once."""
+    every = itertools.chain.from_iterable(c.cells(lines)[1] for c in columns.values())
+    decimal = mark or cells.decimal_mark(every, header.delimiter) or "."
+
+    def read(k: int, rain: bool) -> Floats:
+        column = columns.pop(k)
+        used, texts = column.cells(lines)
+        values = np.full(len(column.texts), np.nan)
+        values[used] = cells.read_numbers(texts, header.titles[k], decimal, rain, missing)
+        return column.spread(values, np.asarray)
+
+    return read
+
+
+def _is_unit(text: str | None) -> bool:
+    with contextlib.suppress(InputError):
+        return bool(text) and any(
+            conversion(str(text), usual)
+            for usual in ("m", "m/s", "K", "kg m-2 s-1", "m3/s", "%", "Pa", "W m-2", "kg m-2")
         )
-    return max(found, key=lambda each: len(each[0][0][1]))
+    return False
 
 
-def _data_rows(header: list[str], rows: list[Row], dated: list[int]) -> list[Row]:
-    """Drop comments, repeated headers and a footer; refuse rows that do not fit the header."""
-    rows = [(line, row) for line, row in rows if row != header and not row[0].startswith("#")]
-    while (
-        rows
-        and not any(map(str.isdigit, _date_text(rows[-1][1], dated)[:1]))
-        and not cells.is_date(_date_text(rows[-1][1], dated))
-    ):
-        warn(f"Line {rows.pop()[0]} ends the table and has no date; it is left out.")
-    for line, row in rows:
-        if any(row[len(header) :]):
+def _wide(
+    header: Header, held: list[int], read: Reader, time: Axis, variable: str, missing: list[str]
+) -> xr.Dataset:
+    """Read one variable from a column for each station."""
+    titles, bracketed = (
+        [header.titles[k] for k in held],
+        [heading(header.titles[k])[1] for k in held],
+    )
+    in_titles = all(map(_is_unit, set(bracketed)))
+    if len(set(titles)) == 1 < len(titles) and len(header.above) > held[-1]:
+        titles = [header.above[k] for k in held]  # the header repeats what they hold
+    elif in_titles:
+        titles = [re.sub(r"\s*[(\[（][^(\[（]*$", "", title) for title in titles]
+    _need_distinct(titles)
+    below = header.below.get("units", [""] * len(header.titles))
+    stated = set(bracketed) if in_titles else {below[k].strip("()[] -") for k in held} - {""}
+    if len(stated) > 1:
+        raise InputError(f"its stations differ in units: {listed(sorted(map(str, stated)))}.")
+    name, units = variable.strip(), heading(variable)[1]
+    name = re.sub(r"\s*[(\[（].*", "", name)
+    units = units or next(iter(stated), None)
+    rain = codes.preset_of(name, units).label == "rain"
+    table = np.empty((len(held), len(time.labels)))
+    for series, k in zip(table, held, strict=True):
+        series[time.codes] = read(k, rain)
+    codes.mask(table, name, units, missing)
+    coords = {"time": time.labels, "station": np.array(list(map(cells.unescaped, titles)), str)}
+    for place in PLACES.keys() & header.below.keys():
+        row = [(header.line, header.below[place][k].replace(",", ".")) for k in held]
+        coords[place] = "station", cells.read_numbers(row, place, ".", False, missing)
+    return xr.Dataset(
+        {name: (("time", "station"), table.T, {"units": units} if units else {})}, coords
+    )
+
+
+def _long(
+    header: Header, held: list[int], read: Reader, axes: list[Axis], missing: list[str]
+) -> xr.Dataset:
+    """Read a variable from each column."""
+    dataset = xr.Dataset(coords={axis.name: axis.labels for axis in axes})
+    gridded = any(axis.name not in ("time", "station") for axis in axes)
+    for k in held:
+        name = next((s for s, usual in PLACES.items() if header.names[k] in usual), header.names[k])
+        units = None if name in PLACES else header.units[k]
+        label = codes.preset_of(name, units).label
+        values = read(k, label == "rain")
+        codes.mask(values, name, units, missing)
+        described = gridded and label == "unknown" and not units and any(header.units)
+        if (name in PLACES or described) and (same := arranging.fixed(values, axes)) is not None:
+            dataset.coords[name] = same
+        elif name in PLACES:
             raise InputError(
-                f"line {line} has {len(row)} cells, but the header has {len(header)}. If commas "
-                "are decimal marks, put the numbers in quotes or separate them by semicolons."
+                "a station has several positions. Add a 'station' column to tell them apart."
             )
-    return [(line, row + [""] * (len(header) - len(row))) for line, row in rows]
+        else:
+            dataset[name] = arranging.laid_out(values, axes)
+            dataset[name].attrs = {"units": units} if units else {}
+    if dataset.sizes.get("station") == 1 and not gridded:
+        return dataset.squeeze("station")
+    return dataset
 
 
-def _by_station(frame: pd.DataFrame, stations: list[str] | None) -> xr.Dataset:
-    """Lay the rows out by time and, if there are several, by station."""
-    places = [name for name in _PLACES if name in frame]
-    several = stations is not None and len(set(stations)) > 1
-    keys = pd.Index(stations or [""] * len(frame), name="station", dtype=object)
-    spots = frame[places].groupby(keys.values, sort=False)
-    if places and (spots.nunique() > 1).any(axis=None):
+def _need_distinct(names: list[str]) -> None:
+    if twice := [name for name, count in collections.Counter(names).items() if name and count > 1]:
         raise InputError(
-            "a station has several positions. Add a 'station' column to tell them apart."
+            f"the header names {twice[0]!r} twice. Give each column its own name, in the file or "
+            "in columns=. If columns are stations, name their variable, as in stations='pr'."
         )
-    values, first = frame.drop(columns=places), spots.first()
-    if not several:
-        coords = {name: first[name].iloc[0] for name in places}
-        data = {name: ("time", column.to_numpy()) for name, column in values.items()}
-        labels = {"station": stations[0]} if stations else {}
-        return xr.Dataset(data, {"time": frame.index, **coords, **labels}).sortby("time")
-    rows, times = pd.factorize(frame.index.values, sort=True)
-    columns, labels = pd.factorize(keys.values)
-    twice = pd.Index(rows * len(labels) + columns).duplicated()
-    if twice.any():
-        raise InputError(
-            f"duplicate times: station {keys[twice][0]!r} has {frame.index[twice][0]} twice."
-        )
-    dataset = xr.Dataset(coords={"time": times, "station": np.array(labels, str)})
-    for name, column in values.items():
-        table = np.full((len(times), len(labels)), np.nan)
-        table[rows, columns] = column
-        dataset[name] = ("time", "station"), table
-    return dataset.assign_coords({name: ("station", first[name].to_numpy()) for name in places})
+
+
+def _axes(
+    header: Header,
+    body: dict[int, Column],
+    lines: Ints,
+    time: Axis,
+    station: int | None,
+    wide: bool,
+) -> list[Axis]:
+    """Take out of `body` what tells the rows apart. Time comes first."""
+    known = {header.dated[0]: time}
+    if station is not None:
+        known[station] = arranging.station_axis(body.pop(station))
+        unique = len(known[station].labels) == len(lines) > 1
+        if header.names[station] == "id" and unique and len(time.labels) > 1:
+            del known[station]  # row numbers
+    axes = list(known.values())
+    repeated = arranging.repeats(axes)
+    time.codes, time.labels = times.add_hours(header, body, time.codes, time.labels, repeated)
+    if repeated and arranging.repeats(axes):
+        further = [] if wide else arranging.further_axes(header, body, known)
+        if not further:
+            raise arranging.refusal(axes, header, body, lines)
+        return [time, *(axis for axis in further if axis is not time)]
+    return axes
 
 
 def read_csv(
@@ -181,59 +195,61 @@ def read_csv(
     station_column: str | None = None,
     sheet: str | int | None = None,
 ) -> xr.Dataset:
-    """Read a table with a row for each time, or for each station and time."""
+    """Read text or an Excel workbook with a row for each time, or for each place and time."""
     one_of("decimal", decimal, (None, ".", ","))
-    text, assumed = _decode(raw, encoding)
-    ((_, header), *rows), dated, delimiter = _table(text)
-    names, units = (list(part) for part in zip(*map(_heading, header), strict=True))
-    if not cells.is_date(_date_text(rows[0][1], dated)) and not any(
-        map(cells.is_number, rows[0][1])
-    ):
-        for k, below in enumerate(rows.pop(0)[1][: len(units)]):  # a row of units
-            units[k] = units[k] or below.strip("()[] -") or None
-    rows = _data_rows(header, rows, dated)
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise InputError(f"the header names {twice[0]!r} twice. Give each column its own name.")
-    cols = {k: [(line, row[k]) for line, row in rows] for k in range(len(names)) if k not in dated}
-    dates = [(line, _date_text(row, dated)) for line, row in rows]
-    clock = _find(names, "time")
-    if clock in cols and all(re.match(r"\d\d?:\d\d", text) for _, text in cols[clock]):
-        dates = [
-            (n, f"{day} {hour}") for (n, day), (_, hour) in zip(dates, cols.pop(clock), strict=True)
-        ]
-    station = _find(names, _STATION)
-    labels = [text for _, text in cols.pop(station)] if station is not None else None
-    if labels and len(set(labels)) == len(labels) > 1 and names[station or 0] == "id":
-        labels = None  # row numbers
-    numeric, skipped = {}, []
-    for k, column in cols.items():
-        given = [text for _, text in column if not cells.is_missing(text)]
-        if re.fullmatch("|".join((*_PARTS, _DATE)), names[k]) or not (names[k] or given):
-            continue
-        known = recognise([xr.DataArray(0, name=names[k])]).label != "unknown"
-        if names[k] and (known or 2 * sum(map(cells.is_number, given)) >= len(given)):
-            numeric[k] = column
-        else:
-            skipped.append(header[k])
-    if not numeric:
-        raise InputError(f"it has no column of numbers; its header is {listed(header)}.")
+    wide, absent = stations is not None, [str(code).lower() for code in missing]
+    if wide and not (isinstance(stations, str) and stations.strip()):
+        raise InputError(f"stations names a variable, as in stations='pr'; got {stations!r}.")
+    if wide and station_column is not None:
+        raise InputError("give stations= if columns are stations, or station_column=; not both.")
+    columns = columns.split(",") if isinstance(columns, str) else columns
+    if raw.startswith(b"PK\x03\x04"):
+        assumed = False
+        text, header = _sheet(workbooks.read_sheets(raw, sheet, decimal), columns, wide)
+    else:
+        text, assumed = as_utf8(raw, encoding)
+        header = read_header(text, columns, wide)
+    names = header.names
+    if not wide:
+        _need_distinct(names)
+    station = None if wide else _station_column(header, station_column)
+    words = {k for k, name in enumerate(names) if k == station or re.fullmatch(_WORDS, name)}
+    parsed, lines, decimal = read_body(text, header, {*header.dated, *words}, decimal)
+    body = dict(enumerate(parsed))
+    del parsed, text
+    days, dates = times.read_days(header, body, lines, dayfirst, century, calendar)
+    axes = _axes(header, body, lines, Axis("time", dates, days), station, wide)
+
+    skipped, labels = [], {}
+    for k, column in list(body.items()):
+        if re.fullmatch(OF_DATES, names[k]) or not (
+            names[k] or (columns is None and _filled(column))
+        ):
+            del body[k]
+        elif not names[k] or not (
+            _holds_numbers(column)
+            or codes.preset_of(names[k], None).label != "unknown"
+            or (wide and {"t", "tr", "trace"} & set(map(str.lower, column.texts)))
+        ):
+            del body[k]
+            gridded = any(axis.name not in ("time", "station") for axis in axes)
+            if names[k] and gridded and (same := arranging.fixed_labels(column, axes)) is not None:
+                labels[names[k]] = same
+            else:
+                skipped.append(header.titles[k])
+    if not body:
+        raise InputError(f"it has no column of numbers; its header is {listed(header.titles)}.")
     if skipped:
         warn(f"Columns left out, having no name or no numbers: {listed(skipped)}.")
-    used = "".join([*(header[k] for k in numeric), *set(labels or ())])
-    if assumed and re.search(r"[^\x00-\x7f°²³µ]", used):
+    used = [*(header.titles[k] for k in body), *(str(n) for a in axes[1:] for n in a.labels)]
+    if assumed and re.search(r"[^\x00-\x7f°²³µ]", "".join(used)):
         warn("The file is not UTF-8; it is read as cp1252. If names look wrong, give encoding=.")
-    decimal = decimal or cells.decimal_mark(
-        [c for each in numeric.values() for c in each], delimiter
-    )
-    values, attrs = {}, {}
-    for k, column in numeric.items():
-        name = next((short for short, usual in _PLACES.items() if names[k] in usual), names[k])
-        attrs[name] = {"units": units[k]} if units[k] and name not in _PLACES else {}
-        label = recognise([xr.DataArray(0, name=name, attrs=attrs[name])]).label
-        values[name] = cells.read_numbers(column, header[k], decimal, label, missing)
-    dataset = _by_station(
-        pd.DataFrame(values, cells.read_dates(dates, dayfirst, century, calendar)), labels
-    )
-    for name in values:
-        dataset[name].attrs = attrs[name]
-    return dataset
+    held, read = list(body), _reader(header, body, lines, decimal, absent)
+    if stations is not None:
+        return _wide(header, held, read, axes[0], stations, absent)
+    return _long(header, held, read, axes, absent).assign_coords(labels)
+
+
+def _filled(column: Column) -> bool:
+    given = [not cells.is_missing(text) for text in column.texts]
+    return bool(column.spread(given, np.isfinite).any())

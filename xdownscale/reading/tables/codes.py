@@ -1,0 +1,89 @@
+"""Numbers that stand for no value. One that could be a value is kept."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...inputs.messages import warn
+from ...inputs.quantities.variables import Preset, recognise
+
+_NINES = [float("9" * n + tail) for n in range(2, 7) for tail in ("", ".9", ".99")]
+_CODES = np.array([-32768.0, *(-code for code in _NINES), *(c for c in _NINES if c > 100)])
+_SCALED = r"0[.,]0*1|1/10|tenth|hundredth|10\^?-\d|1e-\d"
+_UNLIMITED = ("unknown", "river flow", "runoff", "snow water", "soil moisture", "direction")
+
+
+def preset_of(name: str, units: str | None) -> Preset:
+    """Recognise a column."""
+    return recognise([xr.DataArray(0, name=name, attrs={"units": units} if units else {})])
+
+
+def _impossible(code: float, preset: Preset, scaled: bool, others: NDArray[np.float64]) -> bool:
+    """Tell whether the variable cannot have this value. It may be in tenths if `scaled`."""
+    label, size = preset.label, abs(code)
+    among_its_like = ((others / code > 0.6) & (others / code < 2)).any()
+    if size < 1000 and among_its_like and (size > 100 or label != "temperature" or scaled):
+        return False  # as in monthly rain, or in hundredths
+    if code < -100:
+        return True
+    if code < 0:
+        if preset.bounds[0] == 0 and not (others < -9.99).any():
+            return True
+        return label in ("temperature", "wind component", "direction") and not scaled
+    if label in ("pressure", "sunshine") or "radiation" in label:
+        return False
+    if label in _UNLIMITED or (label == "snow depth" and size < 1000):
+        return label == "direction"
+    return not (scaled and size == 999 and label in ("rain", "relative humidity"))
+
+
+def _mask_negative_rain(values: NDArray[np.float64], name: str) -> None:
+    """Mask a few distinct negative amounts. Many are differences, and small ones are noise."""
+    if re.search("anom|bias|change|delta|diff|err", name) or preset_of(name, None).label != "rain":
+        return
+    negative = values <= -0.5
+    if 0 < len(codes := np.unique(values[negative])) <= 5:
+        warn(
+            f"Rain cannot be negative: {negative.sum()} values of {name!r} "
+            f"({', '.join(f'{code:g}' for code in codes)}) are read as missing. List such codes "
+            "in missing= (--missing); if one marks a trace, write T for it."
+        )
+        values[negative] = np.nan
+
+
+def mask(values: NDArray[np.float64], name: str, units: str | None, missing: Sequence[str]) -> None:
+    """Turn a variable's codes into NaN, in place."""
+    for given in missing:
+        if re.fullmatch(r"[-+]?\d+[.,]?\d*(e[-+]?\d+)?", given):
+            values[values == float(given.replace(",", "."))] = np.nan
+    values[(values >= 1e20) | (values <= -1e20)] = np.nan
+    large = values[(values <= -99) | (values >= 999)]
+    if (found := np.unique(large[np.isin(large, _CODES)])).size:
+        blocks = np.array_split(values.ravel("K"), values.size // 1_000_000 + 1)
+        others = np.unique(np.concatenate([np.unique(block[block == block]) for block in blocks]))
+        others = others[~np.isin(others, found)]
+        scaled = bool((others % 1 == 0).all() and (not units or re.search(_SCALED, units)))
+        preset = preset_of(name, None if scaled else units)
+        low, high = (others[0], others[-1]) if others.size else (0.0, 0.0)
+        for code in found:
+            here = values == code
+            said = f"{name!r} is {code:.10g} in {here.sum()} places, "
+            said += f"and otherwise {low:g} to {high:g}." if others.size else "and nothing else."
+            if _impossible(code, preset, scaled and code % 1 == 0, others):
+                values[here] = np.nan
+            elif (code >= 9999 and code > 100 * high > 0) or (
+                code < 0 and not (scaled and code == -99) and low - code > 2 * max(high, -low)
+            ):
+                warn(f"{said} That is read as missing; missing={code:.10g} (--missing) says so.")
+                values[here] = np.nan
+            elif code > 1.5 * high or code < min(0, 1.5 * low):
+                warn(
+                    f"{said} It could be a value, and is kept. If it stands for none, give "
+                    f"missing={code:.10g} (--missing)."
+                )
+    _mask_negative_rain(values, name)
