@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import itertools
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -78,7 +79,7 @@ class Column:
 
 def numbered(values: Any) -> tuple[Ints, NDArray[Any]]:
     """Number values as they first appear, and list them."""
-    codes, distinct = pd.factorize(values, use_na_sentinel=False, size_hint=1024)
+    codes, distinct = pd.factorize(values, use_na_sentinel=values.dtype.kind == "i", size_hint=1024)
     return codes.astype(np.int32), distinct
 
 
@@ -116,25 +117,28 @@ def _parse(text: bytes, header: Header, width: int, words: Collection[int], **mo
         **more,
     )
     columns, start = [Column([], None, None) for _ in range(width)], 0
-    known: list[dict[str, int]] = [{} for _ in columns]
+    # The code of each text, trimmed and as it is written.
+    known: list[tuple[dict[str, int], dict[Any, int]]] = [({}, {}) for _ in columns]
     for chunk in chunks:
         rows = slice(start, start := start + len(chunk))
-        for column, seen, (_, series) in zip(columns, known, chunk.items(), strict=True):
+        for column, (seen, written), (_, series) in zip(columns, known, chunk.items(), strict=True):
             if series.dtype.kind in "fiu":
                 if column.numbers is None:
                     column.numbers = np.empty(most)
                     column.numbers[: rows.start] = np.nan
                 column.numbers[rows] = series.to_numpy()
                 continue
-            codes, texts = numbered(series)
-            tidy = [cells.trimmed(str(t)) if t == t else "" for t in texts.tolist()]
-            ours = np.array([seen.setdefault(t, len(seen)) for t in tidy], np.int32)
+            codes, distinct = pd.factorize(series.to_numpy(object), size_hint=1024)
+            texts = [*distinct.tolist(), *[""] * bool(codes.min(initial=0) < 0)]
+            for new in itertools.filterfalse(written.__contains__, texts):
+                written[new] = seen.setdefault(cells.trimmed(str(new)), len(seen))
+            ours = np.fromiter(map(written.__getitem__, texts), np.int32, len(texts))
             if column.codes is None:
                 column.codes = np.full(most, -1, np.int32)
             column.codes[rows] = ours[codes]
             if column.numbers is not None:
                 column.numbers[rows] = np.nan
-    for column, seen in zip(columns, known, strict=True):
+    for column, (seen, _) in zip(columns, known, strict=True):
         column.texts = list(seen)
     return [column[:start] for column in columns]
 
@@ -183,7 +187,7 @@ def read_body(
         options["float_precision"] = "round_trip"
     while True:
         try:
-            as_text = {*words, *range(size if decimal else 0, width)}
+            as_text = words if decimal else range(width)
             columns = _parse(text, header, width, as_text, **options)
             break
         except pd.errors.ParserError as error:

@@ -31,7 +31,7 @@ def trimmed(text: str) -> str:
     """Drop the space around a cell, and write its spaces and accents in one way."""
     if not text.isascii():
         text = re.sub("[\xa0\u2007\u202f]", " ", unicodedata.normalize("NFC", text))
-    return text.strip(" \t\u200b")
+    return text.strip(" \t\0\u200b")
 
 
 def unescaped(text: str) -> str:
