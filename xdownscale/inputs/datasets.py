@@ -13,6 +13,7 @@ from .._version import VERSION
 from .messages import InputError, listed, warn
 from .quantities.variables import RAIN, UNKNOWN, recognise
 from .space.grids import USUAL_NAMES
+from .time.bounds import honoured
 from .time.calendars import time_dim
 
 Data = xr.DataArray | xr.Dataset
@@ -37,7 +38,8 @@ def merged(arrays: Iterable[Any]) -> xr.Dataset:
 
 
 def tidy(dataset: xr.Dataset) -> xr.Dataset:
-    """Drop bounds variables, and make coordinates of what places the cells."""
+    """Honour and drop bounds variables, and make coordinates of what places the cells."""
+    dataset = honoured(dataset)
     bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
     bounds |= {variable.encoding.get("bounds") for variable in dataset.variables.values()}
     dataset = dataset.drop_vars(

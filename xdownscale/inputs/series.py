@@ -12,7 +12,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .messages import InputError
+from .quantities.accumulations import HOUR, increments, is_accumulated, over_own_period
 from .quantities.units import SAME, Conversion
+from .quantities.validity import masked
+from .time.bounds import say_if_lost
 from .time.calendars import TimeAxis, read_time
 
 
@@ -33,6 +36,12 @@ class Series:
             if dim not in array.dims or dim == axis.dim:
                 others = [d for d in array.dims if d != axis.dim]
                 raise InputError(f"pool={dim!r} is not among the dimensions of {name}: {others}.")
+        say_if_lost(array, axis, name)
+        if is_accumulated(array):
+            array, period = over_own_period(array, axis, name)
+            if axis.step and axis.step <= 6 * HOUR:
+                amounts = increments(_whole_in_time(array, axis), axis, period)
+                array = array.copy(deep=False, data=amounts.transpose(*array.dims).data)
         return cls(array, (*pool, axis.dim), axis)
 
     @property
@@ -63,8 +72,15 @@ class Series:
         return values.where(np.isfinite(values))
 
 
+def _whole_in_time(array: xr.DataArray, axis: TimeAxis) -> xr.Variable:
+    from .chunks import conform, plan_chunks  # which are written for a Series
+
+    series = Series(array, (axis.dim,), axis)
+    return conform(series, plan_chunks([series]))
+
+
 def numeric(array: Any, name: str) -> xr.DataArray:
-    """Refuse what is not a DataArray of decoded numbers."""
+    """Refuse what is not a DataArray of numbers; unpack it, and blank what is invalid."""
     if not isinstance(array, xr.DataArray):
         raise InputError(f"{name} must be an xarray.DataArray; got {type(array).__name__}.")
     if not isinstance(array.dtype, np.dtype) or array.dtype.kind not in "fiub":
@@ -74,8 +90,9 @@ def numeric(array: Any, name: str) -> xr.DataArray:
     if {"scale_factor", "add_offset", "_FillValue", "missing_value"} & set(array.attrs):
         bare = xr.Dataset({"values": array.variable})
         decoded = xr.decode_cf(bare, decode_times=False, decode_timedelta=False)["values"]
-        return xr.DataArray(decoded.variable, coords=array.coords, name=array.name)
-    return array
+        array = xr.DataArray(decoded.variable, coords=array.coords, name=array.name)
+        array.encoding = decoded.encoding
+    return masked(array)
 
 
 def float_type(array: xr.DataArray) -> np.dtype[Any]:

@@ -12,8 +12,8 @@ import xarray as xr
 
 from ..messages import InputError, listed, warn
 from ..series import Series
-from ..time.calendars import DAY
-from .units import SAME, Conversion, conversion, split_quantity
+from ..time.calendars import DAY, MONTH
+from .units import SAME, Conversion, conversion, per, split_quantity
 from .variables import Preset
 
 
@@ -76,6 +76,10 @@ class Measure:
                 f"Incompatible units: {name} is in {units!r}, which cannot be converted to "
                 f"{target!r}. Check that these are the same variable."
             )
+        period = {MONTH: "month", 12 * MONTH: "year"}.get(self.step or 0)
+        if seconds and self.step and period and units != target:  # not the average month or year
+            power = per(target, period) - per(units, period)
+            return found[0] * (seconds / self.step) ** power, found[1]
         return found
 
     def number(self, name: str, value: Any) -> float:
@@ -93,7 +97,9 @@ class Measure:
         """Mark a series with its conversion, which kernels apply in float64."""
         units = units_of(series.data, self.preset)
         found, seconds = self.conversion(units, name), series.time.seconds
-        if isinstance(seconds, int) or self.conversion(units, name, 1) == found:
+        if isinstance(seconds, int) or np.allclose(
+            self.conversion(units, name, 1), found, rtol=1e-12, atol=0
+        ):
             return dataclasses.replace(series, conversion=found)
         # Between an amount and a rate, each month has a factor of its own.
         scales = np.array([self.conversion(units, name, int(each))[0] for each in seconds])

@@ -26,7 +26,15 @@ _WORDS = {
     **dict.fromkeys(("d", "day", "days"), "day"),
     **dict.fromkeys(("h", "hr", "hour"), "hour"),
     **dict.fromkeys(("kt", "kts", "knots"), "knot"),
-    **{"kg": "kg", "mm": "mm", "w": "W", "mon": "month", "gpm": "m", "kpa": "kPa"},
+    **{
+        "kg": "kg",
+        "mm": "mm",
+        "w": "W",
+        "mon": "month",
+        "month": "month",
+        "gpm": "m",
+        "kpa": "kPa",
+    },
 }
 
 
@@ -88,6 +96,11 @@ def conversion(
             if one.dimensionality == new.dimensionality:
                 return float(one.to(new).magnitude) / to_factor, 0.0
     return None
+
+
+def per(units: str, period: str) -> bool:
+    """Tell whether units are a rate for each "month" or "year"."""
+    return bool(dict((1 * _parse(units)[1]).unit_items()).get(period) == -1)
 
 
 def split_quantity(name: str, value: Any) -> tuple[float, str | None]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import xarray as xr
 
@@ -37,8 +38,10 @@ class Preset:
 RAIN = Preset(
     "rain",
     "mm/day",
-    r"pr(c|sn|ra|tot|adjust|cp|ate)?|precip\w*|rain\w*|rr|tp|ppt",
-    r".*(precipitation|rainfall|snowfall)_(flux|amount|rate)",
+    r"pr(c|sn|ra|tot|adjust|cp|ate|e)?|(total_)?(precip|rain)\w*|rr\d*|ppt|a?pcp|rsk"
+    r"|tp|cp|lsp|m(t|c|ls)pr|(avg_)?(tprate|cpr|lsprate)"  # ECMWF
+    r"|prec(t|c|l|s[cl]|tot\w*|con|lsc|sno)?",  # CESM, MERRA-2
+    r".*(precipitation|rainfall|snowfall)_(flux|amount|rate)|(total_)?(precipitation|rainfall)",
     by_units=("mm/day", "kg m-2 s-1", "mm"),
     trace="0.05 mm/day",
     bounds=(0, None),
@@ -48,7 +51,7 @@ RAIN = Preset(
 TEMPERATURE_RANGE = Preset(
     "temperature range",
     "K",
-    r"dtr|tasrange|trange",
+    r"dtr|tasrange|trange|t2m_range",
     r".*temperature_range.*",
     trace="0.01 K",
     bounds=(0, None),
@@ -57,7 +60,9 @@ TEMPERATURE_RANGE = Preset(
 TEMPERATURE = Preset(
     "temperature",
     "degC",
-    r"tas(max|min)?(adjust)?|t(max|min|mean|avg|2m|x|n|g|s|dps|emp\w*)|ta\d*|d2m",
+    r"tas(max|min)?(adjust)?|t(max|min|mean|avg|2m|x|n|g|s|dps|emp\w*)|ta\d*|d2m"
+    r"|t[xnmg]k|tm|tobs|t2m_?(max|min|mean|dew)|m[xn]2t|trefht(m[xn])?|trefm[xn]av"
+    r"|(max|min|mean)(imum)?_temp(erature)?",
     r".*_temperature",
     by_units=("K",),
 )
@@ -129,7 +134,7 @@ PRESETS = (
     Preset(
         "evaporation",
         "mm/day",
-        r"evspsbl\w*|pet|evap\w*",
+        r"evspsbl\w*|pet|evap\w*|ev24|et0\w*",
         r".*evapo\w*_(flux|amount)",
         water=True,
         accumulates=True,
@@ -137,7 +142,7 @@ PRESETS = (
     Preset(
         "snow depth",
         "m",
-        r"snd|sde|snwd|snow_?depth",
+        r"snd|sde|snwd|snow_?depth|shk_tag|snow_on_grnd",
         r"surface_snow_thickness",
         trace="1 mm",
         bounds=(0, None),
@@ -235,9 +240,19 @@ def _has_units(preset: Preset, units: str | None) -> bool:
     return False
 
 
+def _words(text: object) -> str:
+    return re.sub(r"\s+", "_", str(text).strip().lower())
+
+
+def _standard_name(attrs: Mapping[Any, Any]) -> str:
+    """Read the standard name. Files made from GRIB have "unknown" for none."""
+    name = _words(attrs.get("standard_name", ""))
+    return "" if name == "unknown" else name
+
+
 def recognise(arrays: Iterable[xr.DataArray]) -> Preset:
     """Find the preset of one variable from its series: by name, standard name, then units."""
-    clues = [(str(a.name).lower(), a.attrs, str(a.attrs.get("units") or "")) for a in arrays]
+    clues = [(_words(a.name), a.attrs, str(a.attrs.get("units") or "")) for a in arrays]
     if any(re.search(r"time: *range", str(attrs.get("cell_methods"))) for _, attrs, _ in clues):
         clues = [("dtr", attrs, units) for _, attrs, units in clues]
     named = [
@@ -250,7 +265,7 @@ def recognise(arrays: Iterable[xr.DataArray]) -> Preset:
         (preset, units)
         for _, attrs, units in clues
         for preset in PRESETS
-        if re.fullmatch(preset.standard_names, str(attrs.get("standard_name", "")).lower())
+        if re.fullmatch(preset.standard_names, _standard_name(attrs))
     ]
     # A standard name outranks a name, except that a range carries that of its temperature.
     ranges = [clue for clue in named if clue[0] is TEMPERATURE_RANGE]
@@ -259,6 +274,6 @@ def recognise(arrays: Iterable[xr.DataArray]) -> Preset:
             return preset
     for _, attrs, units in clues:
         for preset in PRESETS:
-            if not (preset.water and "standard_name" in attrs) and _has_units(preset, units):
+            if not (preset.water and _standard_name(attrs)) and _has_units(preset, units):
                 return preset
     return UNKNOWN

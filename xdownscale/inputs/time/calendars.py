@@ -13,10 +13,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..messages import InputError, year_span
+from .forecasts import valid_times
 
 Ints = NDArray[np.int64]
 DAY = 86400
-_MONTH = 2629800  # seconds, on average
+MONTH = 2629800  # seconds, on average
 _BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _FIXED_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
@@ -38,7 +39,7 @@ def days_before(calendar: str, year: Ints, month: Ints) -> Ints:
 
 def describe_step(step: int) -> str:
     """Name a time step given in seconds."""
-    for size, unit in ((12 * _MONTH, "year"), (_MONTH, "month"), (DAY, "day"), (3600, "hour")):
+    for size, unit in ((12 * MONTH, "year"), (MONTH, "month"), (DAY, "day"), (3600, "hour")):
         if step % size == 0:
             return f"{step // size} {unit}" + "s" * (step != size)
     return f"{step} seconds"
@@ -77,14 +78,14 @@ class TimeAxis:
     def dates(self) -> Ints:
         """Keys that are equal for the same day (month, hour) on any calendar, noon or midnight."""
         step = self.step or DAY
-        month = self.year * 100 + self.month * (step < 12 * _MONTH)
-        return (month * 100 + self.day * (step < _MONTH)) * DAY + self.second * (step < DAY)
+        month = self.year * 100 + self.month * (step < 12 * MONTH)
+        return (month * 100 + self.day * (step < MONTH)) * DAY + self.second * (step < DAY)
 
     @property
     def season_year(self) -> Ints:
         """The year, but a season across New Year (if no other is there) counts where it ends."""
         absent = np.setdiff1d(np.arange(1, 13), self.month)
-        if (self.step or DAY) > _MONTH or not absent.size or {1, 12} & set(absent):
+        if (self.step or DAY) > MONTH or not absent.size or {1, 12} & set(absent):
             return self.year
         return self.year + (self.month > absent.max())  # type: ignore[no-any-return]
 
@@ -96,9 +97,9 @@ class TimeAxis:
     @property
     def seconds(self) -> Ints | int:
         """The length of each step."""
-        if self.step == 12 * _MONTH:
+        if self.step == 12 * MONTH:
             return year_length(self.calendar, self.year) * DAY
-        if self.step == _MONTH:
+        if self.step == MONTH:
             before = days_before(self.calendar, self.year, self.month)
             return (days_before(self.calendar, self.year, self.month + 1) - before) * DAY
         return self.step or DAY
@@ -132,7 +133,7 @@ def _step(days: Ints, second: Ints) -> int | None:
     gaps = gaps[gaps > 0]
     if not gaps.size:
         return None
-    unit = np.select([gaps >= 28 * DAY, gaps > 0.9 * DAY, gaps > 90], [_MONTH, DAY, 60], 1)
+    unit = np.select([gaps >= 28 * DAY, gaps > 0.9 * DAY, gaps > 90], [MONTH, DAY, 60], 1)
     values, counts = np.unique(np.rint(gaps / unit).astype(np.int64) * unit, return_counts=True)
     return int(values[counts.argmax()])
 
@@ -147,7 +148,7 @@ def read_time(array: xr.DataArray, name: str) -> tuple[xr.DataArray, TimeAxis]:
             f"{name} needs a time dimension that holds dates; it has dimensions {array.dims}. "
             "Open the file with decode_times=True, or assign a 'time' coordinate."
         )
-    index = array.indexes[dim]
+    index = valid_times(array, dim, name)
     if isinstance(index, pd.DatetimeIndex) and index.hasnans:
         raise InputError(f"{name} has missing times (NaT). Drop those steps.")
     calendar, (year, month, day, second) = _fields(index)
@@ -160,8 +161,8 @@ def read_time(array: xr.DataArray, name: str) -> tuple[xr.DataArray, TimeAxis]:
     step = _step(days, second)
     if step is None or step % DAY == 0:
         ticks = (days - days[0]) // ((step or DAY) // DAY)
-    elif step % _MONTH == 0:
-        ticks = ((year - year[0]) * 12 + month - month[0]) // (step // _MONTH)
+    elif step % MONTH == 0:
+        ticks = ((year - year[0]) * 12 + month - month[0]) // (step // MONTH)
     else:
         ticks = np.rint(((days - days[0]) * DAY + second - second[0]) / step).astype(np.int64)
     twice = np.flatnonzero(np.diff(ticks) == 0)

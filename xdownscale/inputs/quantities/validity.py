@@ -1,0 +1,93 @@
+"""Values outside `valid_range`, `valid_min` and `valid_max`, which CF counts as missing."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..messages import InputError, warn
+from ..time.calendars import DAY
+from .units import conversion
+from .variables import recognise
+
+_KEYS = ("valid_range", "valid_min", "valid_max")
+#: Ordinary values, in a preset's units. A range that admits none of them is in other units: xarray
+#: keeps attributes through arithmetic.
+_ORDINARY = {
+    "rain": (10, 1000),
+    "temperature": (-60, 40),
+    "pressure": (1e4, 1.1e5),
+    "relative humidity": (5, 100),
+    "area fraction": (5, 100),
+}
+
+
+def _limit(value: Any, side: int, dtype: np.dtype[Any], stored: Mapping[Any, Any]) -> float:
+    """Return one end of the range as values are after unpacking. `side` is -1 or 1."""
+    value, packed = np.asarray(value), np.dtype(stored.get("dtype", dtype))
+    if value.dtype.kind == "i" and str(stored.get("_Unsigned")).lower() == "true" and value < 0:
+        value = np.asarray(int(value) + 256**packed.itemsize)
+    if not {"scale_factor", "add_offset"} & set(stored):
+        if value.dtype.kind in "iu" and value.itemsize <= 2 and "dtype" not in stored:
+            # A packed range whose packing has been forgotten says nothing.
+            return side * np.inf if dtype.kind == "f" else float(value)
+        with np.errstate(over="ignore"):
+            return float(value.astype(dtype) if dtype.kind == "f" else value)
+    scale, offset = stored.get("scale_factor", 1), stored.get("add_offset", 0)
+    margin = side * 0.5 * (packed.kind in "iu")
+    if value.dtype.kind == "f" and packed.kind in "iu":  # unpacked already
+        return float(value) + margin * abs(float(scale))
+    return (float(value) + margin) * float(scale) + float(offset)
+
+
+def _is_stale(array: xr.DataArray, low: float, high: float) -> bool:
+    preset, units = recognise([array]), array.attrs.get("units")
+    with contextlib.suppress(InputError):
+        if units and preset.label in _ORDINARY:
+            seconds = DAY * preset.accumulates
+            if found := conversion(str(units), preset.units, water=preset.water, seconds=seconds):
+                least, most = _ORDINARY[preset.label]
+                return high * found[0] + found[1] < least or low * found[0] + found[1] > most
+    return False
+
+
+def _blank(values: Any, low: float, high: float, doubted: str | None) -> Any:
+    outside = (values < np.float64(low)) | (values > np.float64(high))
+    if doubted and values.size >= 100 and outside.mean() > 0.5:
+        warn(
+            f"Most values of {doubted} are outside its valid range, and count as missing. If they "
+            "were converted to other units, delete valid_range, valid_min and valid_max from attrs."
+        )
+    return np.where(outside, np.nan, values)
+
+
+def masked(array: xr.DataArray) -> xr.DataArray:
+    """Blank the values that the attributes call invalid, lazily, and drop those attributes."""
+    if array.dtype.kind not in "fiu" or not set(_KEYS) & set(array.attrs):
+        return array
+    ends = list(np.ravel(array.attrs.get("valid_range", [])))
+    if len(ends) != 2:
+        ends = [np.ravel(array.attrs.get(key, []))[:1] for key in _KEYS[1:]]
+    low, high = sorted(
+        _limit(np.ravel(end)[0], side, array.dtype, array.encoding)
+        if np.size(end) and end.dtype.kind in "fiu"
+        else side * np.inf * np.sign(array.encoding.get("scale_factor", 1))
+        for end, side in zip(ends, (-1, 1), strict=True)
+    )
+    result = array.copy(deep=False)
+    if np.isfinite([low, high]).any() and not _is_stale(array, low, high):
+        doubted = None if "dtype" in array.encoding else repr(array.name)
+        values = xr.apply_ufunc(
+            _blank,
+            array.variable,
+            kwargs={"low": low, "high": high, "doubted": doubted},
+            dask="parallelized",
+            output_dtypes=[array.dtype if array.dtype.kind == "f" else np.float64],
+        )
+        result = array.copy(deep=False, data=values.data)
+    result.attrs = {key: value for key, value in array.attrs.items() if key not in _KEYS}
+    return result
