@@ -12,6 +12,7 @@ from ..inputs.datasets import history
 from ..inputs.quantities.measures import Measure
 from ..inputs.quantities.units import conversion
 from ..inputs.quantities.variables import RAIN
+from ..inputs.space.matching import narrowed
 from .job import Job
 
 #: Attributes that stay true of an adjusted series. Ranges and packing do not.
@@ -65,4 +66,5 @@ def label(result: xr.DataArray, job: Job, call: str, obs_attrs: Mapping[Any, Any
         attrs["grid_mapping"] = mappings[0]
     labelled = xr.DataArray(result.data, coords, result.dims, attrs=attrs)
     labelled.name = sim.name
-    return labelled.transpose(*_order(result, sim, job))
+    labelled = narrowed(labelled, sim, ("obs", "sim"))
+    return labelled.transpose(*_order(labelled, sim, job))

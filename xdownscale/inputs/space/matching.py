@@ -16,7 +16,11 @@ from ..series import Series
 from .grids import SAME_PLACE, Grid, find_grid, wrap
 from .regridding import to_grid
 
-_HORIZONTAL = r"[xyij]|r?lat\w*|r?lon\w*|stations?\w*|locations?|sites?|n?cells?|points?"
+_AXES = r"[xyij]|r?lat\w*|r?lon\w*"
+_STATIONS = r"stations?\w*|locations?|sites?|n?cells?|points?"
+_HORIZONTAL = f"{_AXES}|{_STATIONS}"
+#: Inputs that lend their places to the others, but not their members.
+_TEACHERS = ("obs", "model", "truth")
 
 
 def _taken(array: xr.DataArray, dim: Hashable, places: Any) -> xr.DataArray:
@@ -50,9 +54,52 @@ def _places(own: Any, wanted: Any, dim: Hashable, names: tuple[str, str]) -> Any
     return places
 
 
+def _selected(one: xr.DataArray, other: xr.DataArray) -> list[Hashable]:
+    """List the labelled dimensions of `other` of which `one` is a single station or member."""
+    return [
+        dim
+        for dim in other.dims
+        if dim in other.indexes
+        and dim in one.coords
+        and one[dim].ndim == 0
+        and not re.fullmatch(_AXES, str(dim).lower())  # a coarse cell serves many fine ones
+    ]
+
+
+def _is_place(dim: Hashable, array: xr.DataArray) -> bool:
+    grid = find_grid(array)
+    return bool(re.fullmatch(_STATIONS, str(dim).lower()) or (grid and dim in grid.dims))
+
+
+def narrowed(array: xr.DataArray, like: xr.DataArray, names: tuple[str, str]) -> xr.DataArray:
+    """Select the station or member that `like` was selected as."""
+    for dim in _selected(like, array):
+        if _is_place(dim, array) or (names[1] not in _TEACHERS and array.sizes[dim] > 1):
+            wanted = like[dim].variable.set_dims([dim]).to_index()
+            array = array.isel({dim: _places(array.indexes[dim], wanted, dim, names)[0]})
+        elif names[1] not in _TEACHERS:
+            array = array.isel({dim: 0}, drop=True)
+    return array
+
+
+def _refuse_spreading(array: xr.DataArray, like: xr.DataArray, names: tuple[str, str]) -> None:
+    """Refuse to let one of several stations stand for them all."""
+    for dim in _selected(array, like):
+        own = array[dim].values[()]
+        if _is_place(dim, like) and like.sizes[dim] > 1 and own in like.indexes[dim]:
+            raise InputError(
+                f"{names[0]} is of the {dim} {str(own)!r} alone, but {names[1]} has "
+                f"{like.sizes[dim]}. Select the same in {names[1]} or, to use it for them all, "
+                f"drop its label with .drop_vars({dim!r})."
+            )
+
+
 def by_label(series: Series, like: Series, names: tuple[str, str]) -> Series:
     """Order a series as `like` along the dimensions that they share."""
-    array = series.data
+    labels = like.data.drop_vars(series.core, errors="ignore")
+    array = narrowed(series.data, labels, names)
+    if names[1] not in _TEACHERS:
+        _refuse_spreading(array, labels, names)
     for dim in (dim for dim in series.cell_dims if dim in like.cell_dims):
         if dim in array.indexes and dim in like.data.indexes:
             array = _taken(
@@ -163,6 +210,8 @@ def onto(
     """Put every series on the cells of `like`. With `regrid` None, another grid is refused."""
     target, placed, moving = find_grid(like.data), [], []
     for name, series in others.items():
+        if list(others) == ["hist"]:  # in training, no sim tells which station is meant
+            _refuse_spreading(series.data, like.data, (name, like_name))
         source, same = find_grid(series.data), None
         if source and target:
             same = (
