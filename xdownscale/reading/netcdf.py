@@ -6,14 +6,11 @@ import atexit
 import contextlib
 import functools
 import gc
-import hashlib
 import importlib.util
 import io
 import os
 import tempfile
-import uuid
 import weakref
-from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
@@ -22,26 +19,35 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK
 
 from ..files import stamps
 from ..files.locations import Location
+from ..inputs.messages import InputError
+from .classic import need_whole
+from .contents import CUT_OFF, Source, Version, need_same
 
 #: Each block that we read holds whole chunks of the file, so a larger cache would never be hit.
 CACHE_BYTES = 2**18
 _PAGE_BYTES = 2**21
+#: The library's codes for an unknown format, and for an error in HDF5.
+_DAMAGED = (-51, -101)
 
 
 def _local(path: str, mode: Any = "r") -> Any:
     import netCDF4
 
-    file = netCDF4.Dataset(path, mode)
+    need_whole(path)
+    try:
+        file = netCDF4.Dataset(path, mode)
+    except OSError as error:
+        if error.errno not in _DAMAGED:
+            raise
+        raise InputError(
+            f"it cannot be read as NetCDF ({error.strerror}). Unless a program is still writing "
+            f"it, it is {CUT_OFF}"
+        ) from error
     if file.data_model.startswith("NETCDF4"):
         for variable in file.variables.values():
             if isinstance(variable.chunking(), list):
                 variable.set_var_chunk_cache(size=CACHE_BYTES)
     return file
-
-
-def _need_same(place: Location, now: Any, then: Any) -> None:
-    if now != then:
-        raise OSError(f"{place} has changed since it was opened. Open it again.")
 
 
 def _fetch(place: Location, state: tuple[Any, ...], start: int, end: int) -> bytes:
@@ -51,7 +57,7 @@ def _fetch(place: Location, state: tuple[Any, ...], start: int, end: int) -> byt
     gc.disable()
     try:
         content = place.fs.cat_file(place.path, start=start, end=min(end, state[0]))
-        _need_same(place, stamps.state(place), state)
+        need_same(place, stamps.state(place), state)
     finally:
         if collecting:
             gc.enable()
@@ -106,25 +112,12 @@ def _discard(path: str) -> None:
         os.unlink(path)
 
 
-@dataclass(unsafe_hash=True)
-class _Version:
-    """The digest of a file's first copy. Its key finds an open copy again after pickling."""
-
-    key: str = field(default_factory=lambda: uuid.uuid4().hex)
-    digest: str = field(default="", compare=False)
-
-
-def _by_copy(place: Location, version: _Version, mode: str = "r") -> Any:
+def _by_copy(source: Source, version: Version, mode: str = "r") -> Any:
     """Open a private copy, which has no name once open, so that a kill leaves nothing behind."""
     handle, path = tempfile.mkstemp(prefix="xdownscale-", suffix=".nc")
     os.close(handle)
     try:
-        place.fs.invalidate_cache()
-        place.fs.get_file(place.path, path)
-        with open(path, "rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        version.digest = version.digest or digest
-        _need_same(place, digest, version.digest)
+        version.copy(source, path)
         return _local(path, mode)
     finally:
         _discard(path)
@@ -132,20 +125,26 @@ def _by_copy(place: Location, version: _Version, mode: str = "r") -> Any:
             atexit.register(_discard, path)
 
 
-def open_netcdf(place: Location, hdf5: bool, **options: Any) -> tuple[xr.Dataset, str]:
+def open_netcdf(source: Source, hdf5: bool, **options: Any) -> tuple[xr.Dataset, str]:
     """Open a file lazily; also return a digest that changes when the file does."""
 
     def opened(kind: Any, opener: Any, *arguments: Any) -> xr.Dataset:
         manager = CachingFileManager(opener, *arguments, mode="r", lock=LOCK)
         return xr.open_dataset(kind(manager, mode="r", lock=LOCK), **options)
 
-    if place.local:
+    place, plain = source.place, not source.steps
+    if plain and place.local:
         return opened(NetCDF4DataStore, _local, place.path), place.stamp()
-    if hdf5 and not place.web and all(map(importlib.util.find_spec, ("h5netcdf", "h5py"))):
+    if (
+        plain
+        and hdf5
+        and not place.web
+        and all(map(importlib.util.find_spec, ("h5netcdf", "h5py")))
+    ):
         state = stamps.state(place)
         if len(state) > 1:
             dataset = opened(H5NetCDFStore, _by_range, place, state)
             return dataset, stamps.digest(str(place), state)
-    version = _Version()
-    dataset = opened(NetCDF4DataStore, _by_copy, place, version)
+    version = Version()
+    dataset = opened(NetCDF4DataStore, _by_copy, source, version)
     return dataset, stamps.digest(place.without_query, version.digest)

@@ -2,39 +2,52 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
-import itertools
+import gzip
 import json
 import math
 import os
+import re
 import zipfile
+import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from lzma import LZMAError
+from typing import Any, NamedTuple
 
 import xarray as xr
-from fsspec.compression import compr
-from fsspec.utils import infer_compression
 
 from ..files import journal, stamps
 from ..files.locations import Location
 from ..inputs import chunks as working
-from ..inputs.datasets import tidy
 from ..inputs.formats import ORDER
 from ..inputs.messages import InputError, listed
-from ..inputs.quantities.units import SAME, conversion
+from ..inputs.space.projections import is_mapping
 from ..inputs.time.calendars import time_dim
-from . import agencies
+from . import agencies, contents, producers
+from .contents import Source
+from .grib import open_grib
+from .joining import combine, time_bounds
 from .netcdf import open_netcdf
 from .tables.table import read_csv
 
 Path = str | os.PathLike[str]
+_NOTES = re.compile(r"(?i)(read_?me|licen[cs]e|metadat|citation|notes?\.)[^/]*$|\.(md|docx?)$")
+_GRID_NAME = re.compile(r"(?i)\.(nc4?|gri?b[12]?)$")
+
+
+class _Part(NamedTuple):
+    """What one file holds. A table is in memory; all else is lazy."""
+
+    source: Source
+    dataset: xr.Dataset
+    table: bool = False
 
 
 def _chunked(dataset: xr.Dataset, token: str) -> xr.Dataset:
     """Keep the chunks of the file in space, and gather them in time to a useful size."""
-    time = time_dim(dataset)
+    time, bounds = time_dim(dataset), time_bounds(dataset)
     for name, array in list(dataset.data_vars.items()):
+        if name == bounds:  # read at the call, as the dates are
+            continue
         stored = array.encoding.get("preferred_chunks", {})
         chunks = {dim: stored.get(dim, size) or 1 for dim, size in array.sizes.items()}
         if time in chunks:
@@ -45,120 +58,121 @@ def _chunked(dataset: xr.Dataset, token: str) -> xr.Dataset:
     return dataset
 
 
-def _open_one(place: Location, csv: dict[str, Any], **options: Any) -> xr.Dataset:
+def _store(place: Location, **options: Any) -> xr.Dataset:
+    unified = (place / ".zmetadata").exists() or (
+        (place / "zarr.json").exists()
+        and b'"consolidated_metadata": {' in (place / "zarr.json").read()
+    )
+    dataset = xr.open_zarr(place.store(read_only=True), consolidated=unified, **options)
+    dataset.attrs.pop(journal.ATTRIBUTE, None)
+    return _chunked(dataset, stamps.of_store(place, unified))
+
+
+def _table(source: Source, table: dict[str, Any]) -> xr.Dataset:
+    content = source.read()
+    dataset = agencies.read(content, source.name, **table)
+    return read_csv(content, **table) if dataset is None else dataset
+
+
+def _archive(source: Source, table: dict[str, Any], **options: Any) -> list[_Part]:
+    """Read the gridded files of a zip archive or, if it has none, its tables."""
+    heads = source.members()
+    if "xl/workbook.xml" in heads:
+        return [_Part(source, _table(source, table), True)]
+    if any(os.path.basename(name) in (".zgroup", "zarr.json") for name in heads):
+        raise InputError("it is a zip archive of a Zarr store. Unpack it.")
+    kinds = {name: contents.kind(head) for name, head in heads.items()}
+    if set(kinds.values()).isdisjoint(contents.GRIDDED):
+        if (dataset := agencies.read(source.read(), source.name, **table)) is not None:
+            return [_Part(source, dataset, True)]
+        names = [n for n in heads if kinds[n] != "refused" and not _NOTES.search(n)]
+    else:
+        names = [n for n in heads if kinds[n] not in ("text", "refused")]
+    # A member that is named as data is never passed over, though it be empty or an error page.
+    names += [n for n in heads if n not in names and _GRID_NAME.search(n)]
+    if not names and len(heads) != 1:
+        raise InputError(f"it is a zip archive of {listed(heads) or 'nothing'}: no data we read.")
+    parts = []
+    for name in names or heads:
+        try:
+            parts += _file(source.inside("zip", name), heads[name], table, **options)
+        except InputError as error:
+            raise InputError(f"in this zip archive of {listed(heads)}, {name}: {error}") from None
+    return parts
+
+
+def _file(source: Source, head: bytes, table: dict[str, Any], **options: Any) -> list[_Part]:
+    kind = contents.kind(head)
+    if kind == "refused":
+        raise InputError(contents.refusal(head))
+    if kind in ("zip", *contents.PACKINGS):
+        try:
+            if kind == "zip":
+                return _archive(source, table, **options)
+            inner = source.inside(kind)
+            return _file(inner, inner.head(), table, **options)
+        except (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, LZMAError):
+            raise InputError(f"it is a {kind} archive that is {contents.CUT_OFF}") from None
+        except NotImplementedError as error:
+            raise InputError(f"it is a {kind} archive ({error}). Unpack it.") from None
+    if kind == "grib":
+        return [_Part(source, open_grib(source, _chunked, **options))]
+    binary = b"\0\0" in head or len(head) < 8
+    if kind == "text" and not (binary and source.name.endswith((".nc", ".nc4"))):
+        return [_Part(source, _table(source, table), True)]
+    dataset, token = open_netcdf(source, kind == "hdf5", **options)
+    return [_Part(source, producers.era5(_chunked(producers.wrf(dataset), token)))]
+
+
+def _parts(place: Location, table: dict[str, Any], **options: Any) -> list[_Part]:
     options |= {"decode_timedelta": False, "chunks": None}
-    is_zarr = place.is_zarr()
+    is_zarr, source = place.is_zarr(), Source(place)
     if is_zarr or not place.web:
         journal.need_finished(place)
     if is_zarr:
-        unified = (place / ".zmetadata").exists() or (
-            (place / "zarr.json").exists()
-            and b'"consolidated_metadata": {' in (place / "zarr.json").read()
-        )
-        dataset = xr.open_zarr(place.store(read_only=True), consolidated=unified, **options)
-        dataset.attrs.pop(journal.ATTRIBUTE, None)
-        return _chunked(dataset, stamps.of_store(place, unified))
+        return [_Part(source, _store(place, **options))]
     if not place.exists():
         raise InputError("there is no such file or store.")
     if not place.web and place.fs.isdir(place.path):
         raise InputError(
             "it is a folder, but not a Zarr store. Name its files, as in 'folder/*.nc'."
         )
-    start, name = place.start(4), place.without_query
-    if start[:3] == b"CDF" or start == b"\x89HDF" or name.endswith((".nc", ".nc4")):
-        return _chunked(*open_netcdf(place, start == b"\x89HDF", **options))
-    packing = None if start == b"PK\x03\x04" else infer_compression(name)
-    with compr[packing](io.BytesIO(place.read()), mode="rb") as file:
-        return _table(file.read(), os.path.basename(name), csv).chunk()
+    return _file(source, source.head(), table, **options)
 
 
-def _table(content: bytes, name: str, options: dict[str, Any]) -> xr.Dataset:
-    if (dataset := agencies.read(content, name, **options)) is not None:
-        return dataset
-    if content.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if "xl/workbook.xml" not in (members := archive.namelist()):
-                if len(members) != 1:
-                    raise InputError(f"it is a zip archive of {listed(members)}. Unpack it.")
-                content = archive.read(members[0])
-    return read_csv(content, **options)
+def _labelled(dataset: xr.Dataset, place: Location) -> xr.Dataset:
+    dataset.encoding["source"] = str(place)
+    for variable in dataset.variables.values():
+        variable.encoding["source"] = str(place)
+    for name, variable in list(dataset.variables.items()):
+        if name in dataset.data_vars and ORDER in variable.attrs:
+            order = json.loads(variable.attrs.pop(ORDER))
+            if set(order) == set(variable.dims):
+                dataset[name] = variable.transpose(*order)
+    return dataset.set_coords([n for n, v in dataset.variables.items() if is_mapping(v)])
 
 
-def _open(place: Location, csv: dict[str, Any], **options: Any) -> xr.Dataset:
+def _open(place: Location, table: dict[str, Any], **options: Any) -> list[_Part]:
     try:
-        dataset = _open_one(place, csv, **options)
+        parts = _parts(place, table, **options)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{place}: it cannot be read ({error}).") from error
-    dataset.encoding["source"] = str(place)
-    for variable in dataset.variables.values():
-        variable.encoding["source"] = str(place)
+    return [part._replace(dataset=_labelled(part.dataset, place)) for part in parts]
+
+
+def _whole(parts: list[_Part]) -> xr.Dataset:
+    """Join the parts. Tables are joined in memory, and made lazy afterwards."""
+    if len(parts) == 1:
+        return parts[0].dataset.chunk() if parts[0].table else parts[0].dataset
+    if not all(part.table for part in parts):
+        return combine([(s, d.chunk() if table else d) for s, d, table in parts], tables=False)
+    dataset = combine([(part.source, part.dataset) for part in parts], tables=True)
+    width = max(1, working.CHUNK_BYTES // (8 * dataset.sizes.get("time", 1)))
     for name, array in list(dataset.data_vars.items()):
-        if set(order := json.loads(array.attrs.pop(ORDER, "[0]"))) == set(array.dims):
-            dataset[name] = array.variable.transpose(*order)
-    mappings = [n for n, array in dataset.data_vars.items() if "grid_mapping_name" in array.attrs]
-    return dataset.set_coords(mappings)
-
-
-def _join(name: Any, parts: list[tuple[Location, xr.DataArray]]) -> xr.DataArray:
-    """Join one variable's files in time or, for tables of one station each, by station."""
-    (first_place, first), time = parts[0], time_dim(parts[0][1])
-    if len(parts) == 1 or time is None:
-        return first
-    for place, array in parts:
-        one, other = (str(each.attrs.get("units", "")) for each in (first, array))
-        with contextlib.suppress(InputError):
-            if one == other or conversion(one, other) == SAME:
-                continue
-        raise InputError(
-            f"{name!r} is in {one!r} in {first_place} but {other!r} in {place}. Open them apart."
-        )
-    parts = sorted(parts, key=lambda part: part[1].indexes[time].min())
-    arrays = [array for _, array in parts]
-    spans = [array.indexes[time] for array in arrays]
-    stations = {str(array["station"].values) for array in arrays if "station" in array.coords}
-    if len(stations) < 2 and all(a.max() < b.min() for a, b in itertools.pairwise(spans)):
-        return xr.concat(arrays, time, coords="minimal", compat="equals", join="exact")
-    if any(
-        array.dims != (time,) or place.without_query.endswith((".nc", ".zarr"))
-        for place, array in parts
-    ):
-        raise InputError(
-            f"The files of {name!r} overlap in time, as runs or scenarios do: "
-            f"{listed(place for place, _ in parts)}. Narrow the pattern, or open them apart."
-        )
-    stems = [os.path.splitext(os.path.basename(place.without_query))[0] for place, _ in parts]
-    named = [
-        a if "station" in a.coords else a.assign_coords(station=s)
-        for a, s in zip(arrays, stems, strict=True)
-    ]
-    return xr.concat(named, "station", coords="different", compat="equals", join="outer").transpose(
-        time, ...
-    )
-
-
-def _combine(datasets: dict[Location, xr.Dataset]) -> xr.Dataset:
-    variables: dict[Any, list[tuple[Location, xr.DataArray]]] = {}
-    for place, dataset in datasets.items():
-        for name, array in tidy(dataset).data_vars.items():
-            variables.setdefault(name, []).append((place, array))
-    try:
-        joined = [_join(name, parts) for name, parts in variables.items()]
-        merged = xr.merge(joined, join="exact", compat="minimal", combine_attrs="override")
-    except InputError:
-        raise
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"{listed(datasets)} differ in grid, period or calendar, so they make no single "
-            f"Dataset. Open them apart. ({error})"
-        ) from error
-    for name, parts in variables.items():
-        paths = [str(place) for place, _ in parts]
-        if name in merged.variables:
-            merged.variables[name].encoding["source"] = paths if len(paths) > 1 else paths[0]
-    merged.attrs = dict(next(iter(datasets.values())).attrs)
-    return merged
+        dataset[name] = array.variable.chunk({"station": width} if "station" in array.dims else {})
+    return dataset
 
 
 def _renamed(dataset: xr.Dataset, rename: Mapping[str, str] | None) -> xr.Dataset:
@@ -207,7 +221,9 @@ def open(
     sheet: str | int | None = None,
     rename: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
-    """Open NetCDF, Zarr or a station CSV lazily. An unfinished Zarr store is refused.
+    """Open NetCDF, Zarr, GRIB or station tables lazily, also in zip or gzip archives.
+
+    The format is told by the content. An unfinished Zarr store is refused.
 
     Parameters
     ----------
@@ -249,15 +265,13 @@ def open(
     table: dict[str, Any] = {**csv, "century": century, "calendar": calendar, "missing": codes}
     layout = {"columns": columns, "stations": stations, "station_column": station_column}
     table |= {k: v for k, v in (layout | {"sheet": sheet}).items() if v is not None}
-    datasets = {place: _open(place, table) for place in expand(path, storage_options)}
-    if (
-        len({type(each.indexes.get(time_dim(each))) for each in datasets.values()} - {type(None)})
-        > 1
-    ):
+    places = list(dict.fromkeys(expand(path, storage_options)))
+    parts = [part for place in places for part in _open(place, table)]
+    indexes = (part.dataset.indexes.get(time_dim(part.dataset)) for part in parts)
+    if len({type(index) for index in indexes if index is not None}) > 1:
         coder = xr.coders.CFDatetimeCoder(use_cftime=True)  # some dates are beyond NumPy's range
-        datasets = {place: _open(place, table, decode_times=coder) for place in datasets}
-    dataset = _combine(datasets) if len(datasets) > 1 else next(iter(datasets.values()))
-    dataset = _renamed(dataset, rename)
+        parts = [part for place in places for part in _open(place, table, decode_times=coder)]
+    dataset = _renamed(_whole(parts), rename)
     for name, given in (units or {}).items():
         name = name if name in dataset.data_vars else (rename or {}).get(name, name)
         if name not in dataset.data_vars:

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..time.calendars import time_dim
+from .projections import unprojected
 
 Floats = NDArray[np.float64]
 USUAL_NAMES = {
@@ -78,8 +79,13 @@ def _unrotated(array: xr.DataArray | xr.Dataset) -> Grid | None:
     return Grid(xr.Variable(dims, np.degrees(np.arcsin(up))), xr.Variable(dims, lon), ())
 
 
+def _unprojected(array: xr.DataArray | xr.Dataset) -> Grid | None:
+    found = unprojected(array)
+    return Grid(*found, ()) if found and time_dim(array) not in found[0].dims else None
+
+
 def find_grid(array: xr.DataArray | xr.Dataset) -> Grid | None:
-    """Find latitude and longitude by their CF attributes, or else by their usual names."""
+    """Find latitude and longitude by CF attributes, by usual names, or from a grid mapping."""
     time = time_dim(array)
     fixed = {name: c for name, c in array.coords.variables.items() if time not in c.dims}
     described: dict[str, list[Hashable]] = {}
@@ -100,7 +106,7 @@ def find_grid(array: xr.DataArray | xr.Dataset) -> Grid | None:
             and not str(fixed[name].attrs.get("standard_name")).startswith("grid_")
         ]
         if not options:
-            return _unrotated(array)
+            return _unrotated(array) or _unprojected(array)
         found.append(options[0])
     return Grid(
         fixed[found[0]].to_base_variable(), fixed[found[1]].to_base_variable(), tuple(found)

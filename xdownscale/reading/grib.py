@@ -1,0 +1,200 @@
+"""GRIB 1 and 2 through cfgrib, with the index in memory and time as one dimension."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import io
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import CachingFileManager
+
+from ..files import stamps
+from ..inputs.messages import InputError, listed, warn
+from .contents import CUT_OFF, Source, Version, need_same
+from .joining import on_shared_times
+
+#: What sets one variable's messages apart from another's.
+_VARIABLE = ("paramId", "typeOfLevel", "stepType")
+#: Reanalyses build their series from forecasts of up to so many hours.
+_SHORT_HOURS = 24
+
+
+def _copied(source: Source, version: Version, mode: str = "r") -> Any:
+    """Open a private copy, which has no name once open."""
+    with tempfile.TemporaryDirectory(prefix="xdownscale-", ignore_cleanup_errors=True) as folder:
+        version.copy(source, path := os.path.join(folder, "copy"))
+        return io.FileIO(path)
+
+
+class _Messages(Mapping[Any, Any]):
+    """The messages of a file by their offsets, which any process can read again."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.version = source, Version()
+        direct = source.place.local and not source.steps
+        self.state = stamps.state(source.place) if direct else None
+        self.copy = None if direct else CachingFileManager(_copied, source, self.version, mode="r")
+
+    @contextlib.contextmanager
+    def _file(self) -> Iterator[Any]:
+        if self.copy is None:
+            need_same(self.source, stamps.state(self.source.place), self.state)
+        with (
+            self.copy.acquire_context() if self.copy else io.FileIO(self.source.place.path) as file
+        ):
+            yield file
+
+    def __getitem__(self, offset: Any) -> Any:
+        from cfgrib.messages import Message
+
+        with self._file() as file:
+            return Message.from_file(file, offset)
+
+    def items(self) -> Any:
+        """Read each field in turn. One message may hold several."""
+        from cfgrib.messages import Message, multi_enabled
+
+        seen: collections.Counter[int] = collections.Counter()
+        with self._file() as file, multi_enabled(file), contextlib.suppress(EOFError):
+            file.seek(0)
+            while True:
+                message = Message.from_file(file)
+                offset = message.message_get("offset", int)
+                yield ((offset, seen[offset]) if seen[offset] else offset), message
+                seen[offset] += 1
+
+    def __iter__(self) -> Iterator[Any]:
+        return (offset for offset, _ in self.items())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+def _is_series(index: Any) -> bool:
+    """Tell a series, in which each valid time has one lead, from a set of forecasts."""
+    start, step, valid = map(index.index_keys.index, ("time", "step", "valid_time"))
+    times = {(keys[start], keys[step], keys[valid]) for keys, _ in index.iter_index()}
+    if len(times) > len({each[2] for each in times}):
+        return False
+    return 1 in (len(index["time"]), len(index["step"])) or max(index["step"]) <= _SHORT_HOURS
+
+
+def _ambiguous(index: Any) -> bool:
+    """Tell whether different fields claim one place, of which cfgrib would take the first."""
+    names = ("time", "step", "level:float", "number", "directionNumber", "frequencyNumber")
+    taken = [index.index_keys.index(name) for name in names if name in index.index_keys]
+    claims = collections.defaultdict(list)
+    for keys, offsets in index.iter_index():
+        claims[tuple(keys[k] for k in taken)] += offsets
+    return any(
+        not np.array_equal(index.get_field(first)["values"], index.get_field(other)["values"])
+        for first, *others in claims.values()
+        for other in others
+    )
+
+
+def _variable(index: Any, **options: Any) -> xr.DataArray:
+    from cfgrib import dataset as building
+    from cfgrib import xarray_plugin
+
+    series = _is_series(index)
+    # The store's own constructor would scan the whole file again for each variable.
+    store = xarray_plugin.CfGribDataStore.__new__(xarray_plugin.CfGribDataStore)
+    store.lock = xarray_plugin.ECCODES_LOCK
+    store.ds = building.open_from_index(
+        index, time_dims=("valid_time",) if series else ("time", "step"), errors="raise"
+    )
+    dataset = xr.open_dataset(store, engine="store", **options | {"decode_timedelta": True})
+    (array,) = dataset.data_vars.values()
+    if len(levels := index["level:float"]) == 1:
+        array.attrs["GRIB_level"] = levels[0]
+    return array.rename(valid_time="time") if series else array
+
+
+def _variables(index: Any, **options: Any) -> dict[str, xr.DataArray]:
+    places = [index.index_keys.index(key) for key in _VARIABLE]
+    arrays, unclear = [], []
+    for values in dict.fromkeys(tuple(keys[k] for k in places) for keys, _ in index.iter_index()):
+        own = index.subindex(dict(zip(_VARIABLE, values, strict=True)))
+        if _ambiguous(own):
+            unclear.append(own.first()["shortName"])
+        else:
+            arrays.append(_variable(own, **options))
+    if unclear:
+        message = (
+            f"Several different GRIB fields of {listed(unclear)} share a time, level and member. "
+            "Pick one of each, as with grib_copy."
+        )
+        if not arrays:
+            raise InputError(message)
+        warn(f"{message} They are left out.")
+    names = [str(array.name) for array in arrays]
+    for key in ("typeOfLevel", "stepType", "paramId"):
+        labels = [array.attrs[f"GRIB_{key}"] for array in arrays]
+        kinds = collections.Counter(name for name, _ in set(zip(names, labels, strict=True)))
+        names = [f"{n}_{x}" if kinds[n] > 1 else n for n, x in zip(names, labels, strict=True)]
+    return dict(zip(names, arrays, strict=True))
+
+
+def open_grib(source: Source, chunked: Any, **options: Any) -> xr.Dataset:
+    """Open every variable lazily. `chunked` takes a Dataset and a digest of the file."""
+    try:
+        import eccodes
+        from cfgrib import cfmessage, dataset, messages
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"it is GRIB, which needs cfgrib ({error}). Run: pip install 'xdownscale[grib]'"
+        ) from None
+    fields = _Messages(source)
+    keys = sorted({*dataset.compute_index_keys(("time", "step", "valid_time")), *_VARIABLE})
+    try:
+        index = messages.FieldsetIndex.from_fieldset(fields, keys, cfmessage.COMPUTED_KEYS)
+        arrays = _variables(index, **options)
+    except eccodes.CodesInternalError as error:
+        raise InputError(f"it is a GRIB file ({error}) that is {CUT_OFF}") from None
+    except dataset.DatasetBuildError as error:
+        raise InputError(
+            f"its GRIB fields differ in {listed(error.args[1:2]) or 'layout'}. Split the file, "
+            "as with grib_copy."
+        ) from None
+    if not arrays:
+        raise InputError(f"it is a GRIB file that is {CUT_OFF}")
+    token = stamps.digest(source.place.without_query, fields.state, fields.version.digest)
+    return _merged([chunked(a.to_dataset(name=n), token)[n] for n, a in arrays.items()])
+
+
+def _merged(arrays: list[xr.DataArray]) -> xr.Dataset:
+    """Gather variables whose levels and times may differ."""
+    dims = {dim for array in arrays for dim in array.dims}
+    if "time" not in dims:  # so that files of one time each can be joined
+        arrays = [array.expand_dims("time") for array in arrays]
+    for k, array in enumerate(arrays):
+        # A field given once among series, such as the land mask, holds for all times.
+        lone = [name for name in dims & set(array.coords) if name not in array.dims]
+        if "time" in lone and array.attrs.get("GRIB_stepType") != "instant":
+            array, lone = array.expand_dims("time"), [name for name in lone if name != "time"]
+        arrays[k] = array.drop_vars(lone)
+    arrays = on_shared_times(arrays)
+    steps = {
+        np.diff(array.indexes["time"]).min() for array in arrays if array.sizes.get("time", 0) > 1
+    }
+    try:
+        if len(steps) > 1 or len({"step" in a.coords for a in arrays if "time" in a.dims}) > 1:
+            raise ValueError("time")
+        for name in ("latitude", "longitude"):
+            first, *others = [a[name].variable for a in arrays if name in a.coords] or [None]
+            if not all(other.equals(first) for other in others):
+                raise ValueError(name)
+        datasets = [array.to_dataset() for array in arrays]
+        return xr.merge(datasets, join="outer", compat="minimal", combine_attrs="override")
+    except ValueError:
+        raise InputError(
+            f"its GRIB variables {listed(a.name for a in arrays)} differ in grid or time step. "
+            "Split the file, as with grib_copy in.grib '[shortName].grib'."
+        ) from None

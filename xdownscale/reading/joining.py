@@ -1,0 +1,226 @@
+"""Make one Dataset of several files."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..inputs.datasets import tidy
+from ..inputs.messages import InputError, listed
+from ..inputs.quantities.units import SAME, conversion
+from ..inputs.space.grids import SAME_PLACE, USUAL_NAMES
+from ..inputs.time.calendars import time_dim
+from .contents import Source
+from .stations import are_series, join_tables, stems
+
+Files = Sequence[tuple[Source, xr.Dataset]]
+_PACKING = ("scale_factor", "add_offset", "dtype", "_FillValue", "missing_value", "_Unsigned")
+_DEGREES = {"rlat", "rlon", *USUAL_NAMES["latitude"], *USUAL_NAMES["longitude"]}
+_LIMITS = ("valid_range", "valid_min", "valid_max")
+#: The share of a cell by which the same axis may differ between files.
+_ROUNDING = 2e-3
+
+
+def time_bounds(dataset: xr.Dataset) -> Hashable | None:
+    """Name the variable that holds the start and end of each time step."""
+    if (time := time_dim(dataset)) is None:
+        return None
+    axis = dataset.variables[time]
+    names = ((axis.encoding | axis.attrs).get("bounds"), f"{time}_bnds", f"{time}_bounds")
+    return next((n for n in names if n in dataset.variables and dataset[n].ndim == 2), None)
+
+
+def _only_rounded(name: Hashable, one: xr.Variable, other: xr.Variable) -> bool:
+    if one.sizes != other.sizes or one.dims != other.dims or not one.size:
+        return False
+    a, b = one.values.astype(float), other.values.astype(float)
+    degrees = str(name).lower() in _DEGREES or str(one.attrs.get("units")).startswith("degree")
+    slack = max(2 * SAME_PLACE * degrees, 1.2e-7 * np.nanmax(abs(a), initial=0))
+    if one.dims == (name,) and one.size > 1:
+        cell = abs(np.diff(a)).min()
+        if degrees or str(name).lower() in ("x", "y") or one.attrs.get("axis") in ("X", "Y"):
+            slack = max(slack, _ROUNDING * cell)
+        slack = min(slack, cell / 10)
+    return np.allclose(a, b, rtol=0, atol=slack, equal_nan=True)
+
+
+def _on_first_cells(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Give coordinates that differ only by rounding the values of the first file."""
+    known: dict[Hashable, xr.Variable] = {}
+    snapped = []
+    for dataset in datasets:
+        time, same = time_dim(dataset), {}
+        for name, coord in dataset.coords.variables.items():
+            if coord.dtype.kind == "f" and time not in coord.dims:
+                first = known.setdefault(name, coord)
+                if first is not coord and _only_rounded(name, first, coord):
+                    same[name] = first
+        snapped.append(dataset.assign_coords(same))
+    return snapped
+
+
+def on_shared_times(arrays: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Give monthly means the same stamps: ERA5 has its rain at 06:00, and the rest at 00:00."""
+    timed = {k: a.indexes[dim] for k, a in enumerate(arrays) if (dim := time_dim(a)) is not None}
+    means = [str(arrays[k].attrs.get("GRIB_stepType")).startswith("avg") for k in timed]
+    if len(timed) < 2 or not all(means):
+        return arrays
+    first = min(timed.values(), key=lambda index: index[0])
+    if len(set(zip(first.year, first.month, strict=True))) < len(first) or not all(
+        index.floor("D").equals(first.floor("D")) for index in timed.values()
+    ):
+        return arrays
+    return [
+        a.assign_coords({time_dim(a): a[time_dim(a)].variable.copy(data=first.values)})
+        if k in timed
+        else a
+        for k, a in enumerate(arrays)
+    ]
+
+
+def _need_same_units(name: Hashable, parts: Files) -> None:
+    units = {str(dataset.variables[name].attrs.get("units", "")): s for s, dataset in parts[::-1]}
+    one = str(parts[0][1].variables[name].attrs.get("units", ""))
+    for other, source in units.items():
+        with contextlib.suppress(InputError):
+            if one == other or conversion(one, other) == SAME:
+                continue
+        raise InputError(
+            f"{name!r} is in {one!r} in {parts[0][0]} but {other!r} in {source}. Open them apart."
+        )
+
+
+def _unpacked(array: xr.DataArray) -> xr.DataArray:
+    """Forget how one file stored its values, which need not suit those of the others."""
+    array, packing = array.copy(deep=False), array.encoding
+    if any(key in array.attrs for key in _LIMITS):
+        attrs = array.attrs
+        limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
+        scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+        scaled = "scale_factor" in packing or "add_offset" in packing
+        stored, kept = (array.variable - offset) / scale, array.variable
+        for limit, sign in zip(np.ravel(np.array(limits, object)), (-1, 1), strict=False):
+            key = "valid_range" if "valid_range" in attrs else _LIMITS[1 + (sign > 0)]
+            if (kind := np.asarray(attrs.get(key)).dtype.kind) in "iu" and scaled:
+                kept = kept.where(sign * (stored - int(limit)) < 0.5)
+            elif kind in "fiu":
+                kept = kept.where(sign * (array.variable - limit) <= abs(scale) / 2 * scaled)
+        array = array.copy(deep=False, data=kept.data)
+    array.attrs = {k: v for k, v in array.attrs.items() if k not in (*_LIMITS, "actual_range")}
+    array.encoding = {k: v for k, v in packing.items() if k not in _PACKING}
+    return array
+
+
+def _join(name: Hashable, parts: Files) -> xr.DataArray:
+    """Join one variable's files in time or, if each is a station, by station."""
+    first = parts[0][1][name]
+    if len(parts) == 1 or (time := time_dim(first)) is None:
+        return first
+    parts = sorted(parts, key=lambda part: part[1].indexes[time].min())
+    arrays = [dataset[name] for _, dataset in parts]
+    storage = {repr([(a.encoding | a.attrs).get(k) for k in _PACKING + _LIMITS]) for a in arrays}
+    if len(storage) > 1:
+        arrays = [_unpacked(array) for array in arrays]
+    for label in ("expver", "number"):  # ERA5's files have these in several forms, or not at all
+        forms = {a[label].dims if label in a.coords else None for a in arrays}
+        if len(forms) > 1 or (label == "expver" and forms == {()}):
+            arrays = [a if label in a.dims else a.drop_vars(label, errors="ignore") for a in arrays]
+    spans = [array.indexes[time] for array in arrays]
+    stations = {str(array["station"].values) for array in arrays if "station" in array.coords}
+    if len(stations) < 2 and all(a.max() < b.min() for a, b in itertools.pairwise(spans)):
+        joined = xr.concat(arrays, time, coords="minimal", compat="equals", join="exact")
+        if len({repr(array[time].encoding.get("units")) for array in arrays}) > 1:
+            joined[time].encoding["dtype"] = np.dtype(float)  # whole days may no longer do
+        return joined
+    if any(array.dims != (time,) for array in arrays) or (
+        len(stations) < len(parts) and any(s.name.endswith((".nc", ".zarr")) for s, _ in parts)
+    ):
+        raise InputError(
+            f"The files of {name!r} overlap in time, as runs or scenarios do: "
+            f"{listed(source for source, _ in parts)}. Narrow the pattern, or open them apart."
+        )
+    named = [
+        a if "station" in a.coords else a.assign_coords(station=s)
+        for a, s in zip(arrays, stems([source for source, _ in parts]), strict=True)
+    ]
+    joined = xr.concat(named, "station", coords="different", compat="equals", join="outer")
+    return joined.transpose(time, ...)
+
+
+def _with_bounds(merged: xr.Dataset, datasets: list[xr.Dataset]) -> xr.Dataset:
+    """Keep the time bounds, if the files give one pair for every step."""
+    if (time := time_dim(merged)) is None:
+        return merged
+    merged = merged.copy()
+    axis, index = merged.variables[time], merged.indexes[time]
+    axis.attrs.pop("bounds", None)
+    axis.encoding.pop("bounds", None)
+    given = [d[name].transpose(time, ...) for d in datasets if (name := time_bounds(d))]
+    if not given or not index.is_unique or len({(b.dtype.kind, b.shape[1]) for b in given}) > 1:
+        return merged
+    values, known = np.empty((len(index), given[0].shape[1]), given[0].dtype), np.zeros(len(index))
+    for bounds in given:
+        rows = index.get_indexer(bounds.indexes[time])
+        if (rows < 0).any() or (values[rows] != bounds.values)[known[rows] > 0].any():
+            return merged
+        values[rows], known[rows] = bounds.values, 1
+    if known.all() and values.dtype.kind in "MO":
+        axis.attrs["bounds"] = given[0].name
+        merged[given[0].name] = xr.Variable(given[0].dims, values, given[0].attrs)
+    return merged
+
+
+def _one_time_name(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Call time by one name where files disagree, as ERA5's older and newer ones do."""
+    dims = [time_dim(dataset) for dataset in datasets]
+    if len(set(dims) - {None}) < 2:
+        return datasets
+    return [
+        dataset if dim in (None, "time") else dataset.rename({dim: "time"})
+        for dataset, dim in zip(datasets, dims, strict=True)
+    ]
+
+
+def _holders(files: Files) -> dict[Any, list[tuple[Source, xr.Dataset]]]:
+    holders: dict[Any, list[tuple[Source, xr.Dataset]]] = {}
+    for source, dataset in files:
+        for name in dataset.data_vars:
+            holders.setdefault(name, []).append((source, dataset))
+    for name, parts in holders.items():
+        if len(parts) > 1 and time_dim(parts[0][1][name]) is not None:
+            _need_same_units(name, parts)
+    return holders
+
+
+def combine(files: Files, tables: bool) -> xr.Dataset:
+    """Join files by time, station and variable. With `tables`, all are in memory."""
+    sources, datasets = [source for source, _ in files], [dataset for _, dataset in files]
+    try:
+        if tables and are_series(files):
+            holders = _holders(files)
+            merged = join_tables(files)
+        else:
+            datasets = _one_time_name([d.chunk() if tables else d for d in datasets])
+            tidied = _on_first_cells([tidy(dataset) for dataset in datasets])
+            holders = _holders(list(zip(sources, tidied, strict=True)))
+            joined = on_shared_times([_join(name, parts) for name, parts in holders.items()])
+            merged = xr.merge(joined, join="exact", compat="minimal", combine_attrs="override")
+            merged = _with_bounds(merged, datasets)
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{listed(sources)} differ in grid, period or calendar, so they make no single "
+            f"Dataset. Open them apart. ({error})"
+        ) from error
+    for name, parts in holders.items():
+        paths = list(dict.fromkeys(str(source.place) for source, _ in parts))
+        if name in merged.variables:
+            merged.variables[name].encoding["source"] = paths if len(paths) > 1 else paths[0]
+    merged.attrs = dict(datasets[0].attrs)
+    return merged
