@@ -89,7 +89,7 @@ def _ambiguous(index: Any) -> bool:
     """Tell whether different fields claim one place, of which cfgrib would take the first."""
     names = ("time", "step", "level:float", "number", "directionNumber", "frequencyNumber")
     taken = [index.index_keys.index(name) for name in names if name in index.index_keys]
-    claims = collections.defaultdict(list)
+    claims: dict[Any, list[Any]] = collections.defaultdict(list)
     for keys, offsets in index.iter_index():
         claims[tuple(keys[k] for k in taken)] += offsets
     return any(
@@ -110,7 +110,8 @@ def _variable(index: Any, **options: Any) -> xr.DataArray:
     store.ds = building.open_from_index(
         index, time_dims=("valid_time",) if series else ("time", "step"), errors="raise"
     )
-    dataset = xr.open_dataset(store, engine="store", **options | {"decode_timedelta": True})
+    options["decode_timedelta"] = True
+    dataset = xr.open_dataset(store, engine="store", **options)
     (array,) = dataset.data_vars.values()
     if len(levels := index["level:float"]) == 1:
         array.attrs["GRIB_level"] = levels[0]
@@ -188,8 +189,8 @@ def _merged(arrays: list[xr.DataArray]) -> xr.Dataset:
         if len(steps) > 1 or len({"step" in a.coords for a in arrays if "time" in a.dims}) > 1:
             raise ValueError("time")
         for name in ("latitude", "longitude"):
-            first, *others = [a[name].variable for a in arrays if name in a.coords] or [None]
-            if not all(other.equals(first) for other in others):
+            axes = [a[name].variable for a in arrays if name in a.coords]
+            if not all(axis.equals(axes[0]) for axis in axes[1:]):
                 raise ValueError(name)
         datasets = [array.to_dataset() for array in arrays]
         return xr.merge(datasets, join="outer", compat="minimal", combine_attrs="override")

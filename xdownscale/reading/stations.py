@@ -47,8 +47,8 @@ def _several_places(tables: Tables) -> bool:
     labels = {str(t.variables["station"].values) for _, t in tables if "station" in t.coords}
     if len(labels) > 1 or all("station" in table.coords for _, table in tables):
         return len(labels) > 1
-    for name in ("lat", "lon"):
-        if len({str(t.variables[name].values) for _, t in tables if name in t.coords}) > 1:
+    for axis in ("lat", "lon"):
+        if len({str(t.variables[axis].values) for _, t in tables if axis in t.coords}) > 1:
             return True
     spans = collections.defaultdict(list)
     for _, table in tables:
