@@ -29,14 +29,14 @@ def test_a_shift_is_another_grid(tmp_path):
 
 
 def test_packing_and_its_limits_end_at_a_join(tmp_path):
-    parts = field([0, 1, 2.5]), field([300, 301, 330], "2001-01-04")
-    for part, offset in zip(parts, (0, 300), strict=True):
+    parts = field([250, 251, 252.5]), field([300, 301, 330], "2001-01-04")
+    for part, offset in zip(parts, (250, 300), strict=True):
         packing = {"scale_factor": 0.001, "add_offset": offset, "_FillValue": -32767}
         part.tas.encoding = {"dtype": "i2", **packing}
         part.tas.attrs["valid_range"] = np.int16([-2000, 2000])
     joined(tmp_path, *parts).to_netcdf(tmp_path / "out.nc")
     again = xr.load_dataset(tmp_path / "out.nc").tas
-    np.testing.assert_allclose(again[:, 0], [0, 1, np.nan, 300, 301, np.nan], atol=1e-3)
+    np.testing.assert_allclose(again[:, 0], [250, 251, np.nan, 300, 301, np.nan], atol=1e-3)
     assert "valid_range" not in again.attrs
 
 
@@ -48,6 +48,7 @@ def test_time_bounds_are_kept(tmp_path):
     whole.time.encoding["units"] = "days since 2000-01-01"
     read = joined(tmp_path, whole.isel(time=[2, 3]), whole.isel(time=[0, 1]))
     np.testing.assert_array_equal(read[read.time.attrs["bounds"]], ends)
+    np.testing.assert_array_equal(read.tas.time, ends[:, 0])
 
 
 def test_old_and_new_era5(tmp_path):

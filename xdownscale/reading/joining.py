@@ -13,6 +13,7 @@ import xarray as xr
 from ..inputs.datasets import tidy
 from ..inputs.messages import InputError, listed
 from ..inputs.quantities.units import SAME, conversion
+from ..inputs.quantities.validity import masked
 from ..inputs.space.grids import SAME_PLACE, USUAL_NAMES
 from ..inputs.time.calendars import time_dim
 from .contents import Source
@@ -97,21 +98,8 @@ def _need_same_units(name: Hashable, parts: Files) -> None:
 
 def _unpacked(array: xr.DataArray) -> xr.DataArray:
     """Forget how one file stored its values, which need not suit those of the others."""
-    array, packing = array.copy(deep=False), array.encoding
-    if any(key in array.attrs for key in _LIMITS):
-        attrs = array.attrs
-        limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
-        scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
-        scaled = "scale_factor" in packing or "add_offset" in packing
-        stored, kept = (array.variable - offset) / scale, array.variable
-        for limit, sign in zip(np.ravel(np.array(limits, object)), (-1, 1), strict=False):
-            key = "valid_range" if "valid_range" in attrs else _LIMITS[1 + (sign > 0)]
-            if (kind := np.asarray(attrs.get(key)).dtype.kind) in "iu" and scaled:
-                kept = kept.where(sign * (stored - int(limit)) < 0.5)
-            elif kind in "fiu":
-                kept = kept.where(sign * (array.variable - limit) <= abs(scale) / 2 * scaled)
-        array = array.copy(deep=False, data=kept.data)
-    array.attrs = {k: v for k, v in array.attrs.items() if k not in (*_LIMITS, "actual_range")}
+    array, packing = masked(array).copy(deep=False), array.encoding
+    array.attrs.pop("actual_range", None)
     array.encoding = {k: v for k, v in packing.items() if k not in _PACKING}
     return array
 

@@ -21,6 +21,7 @@ from ..inputs import chunks as working
 from ..inputs.formats import ORDER
 from ..inputs.messages import InputError, listed
 from ..inputs.space.projections import is_mapping
+from ..inputs.time.bounds import honoured
 from ..inputs.time.calendars import time_dim
 from . import agencies, contents, producers
 from .contents import Source
@@ -141,6 +142,7 @@ def _parts(place: Location, table: dict[str, Any], **options: Any) -> list[_Part
 
 
 def _labelled(dataset: xr.Dataset, place: Location) -> xr.Dataset:
+    dataset = honoured(dataset)  # now, since a variable taken from it has no bounds
     dataset.encoding["source"] = str(place)
     for variable in dataset.variables.values():
         variable.encoding["source"] = str(place)
