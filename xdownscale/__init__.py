@@ -13,6 +13,7 @@ import xarray as _xr
 from ._version import VERSION as __version__
 from .accessors.downscale import Downscale
 from .accessors.skill import Skill
+from .accessors.trees import DownscaleTree, SkillTree
 from .inputs.messages import InputError
 
 if _typing.TYPE_CHECKING:
@@ -22,8 +23,10 @@ if _typing.TYPE_CHECKING:
 
 __all__ = [
     "Downscale",
+    "DownscaleTree",
     "InputError",
     "Skill",
+    "SkillTree",
     "__version__",
     "ensembles",
     "experiments",
@@ -37,6 +40,8 @@ _NAMES = [*__all__, "plot"]  # which needs an extra, so `import *` leaves it out
 for _register in (_xr.register_dataarray_accessor, _xr.register_dataset_accessor):
     _register("downscale")(Downscale)
     _register("skill")(Skill)
+for _name, _accessor in (("downscale", DownscaleTree), ("skill", SkillTree)):
+    _xr.register_datatree_accessor(_name)(_accessor)  # type: ignore[no-untyped-call]
 
 
 def __getattr__(name: str) -> _typing.Any:

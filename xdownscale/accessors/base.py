@@ -5,9 +5,11 @@ from __future__ import annotations
 import importlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar, cast
 
 import xarray as xr
+
+from ..inputs.messages import InputError
 
 Data = xr.DataArray | xr.Dataset
 Quantity = float | str
@@ -22,6 +24,8 @@ class Accessor(Generic[Held]):
     """Wraps a DataArray or a Dataset."""
 
     def __init__(self, data: Held) -> None:
+        if isinstance(cast(object, data), xr.DataTree):
+            raise InputError(f"For a DataTree, use {type(self).__name__}Tree.")
         self._data: Held = data
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import io
+import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .._version import VERSION
+from ..inputs.datasets import LOG
 from ..inputs.messages import InputError
-from . import adjust, demo, skill
+from . import adjust, climdex, demo, skill
 from .common import one_line
 
 __all__ = ["main"]
@@ -31,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"xdownscale {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, adjust, skill):
+    for module in (demo, adjust, skill, climdex):
         name = module.__name__.rsplit(".", 1)[-1]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
@@ -43,12 +46,32 @@ def _say(kind: str, message: object) -> None:
     print(f"xdownscale: {kind}: {one_line(message)}", file=sys.stderr)
 
 
+@contextlib.contextmanager
+def _telling() -> Iterator[None]:
+    """Print, once each, what the library decides for the user."""
+    said, level = set(), LOG.level
+
+    def tell(record: logging.LogRecord) -> bool:
+        if (text := one_line(record.getMessage())) not in said:
+            said.add(text)
+            print(text)
+        return False
+
+    LOG.addFilter(tell)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeFilter(tell)
+        LOG.setLevel(level)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 2 for bad input, with one line saying why."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may be beyond the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(record=True) as notes:
+        with warnings.catch_warnings(record=True) as notes, _telling():
             warnings.simplefilter("always", UserWarning)
             parsed = _parser().parse_args(arguments)
             parsed.run(parsed)

@@ -8,7 +8,7 @@ from typing import Any
 from ..inputs.messages import InputError
 from ..methods.catalogue import METHODS
 from ..methods.options import checked
-from . import common, flags
+from . import common, flags, inputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,11 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, help="a Zarr store or URL, or a .nc or .csv file")
     add("--method", default="cdft", choices=list(METHODS), help="default: cdft")
     add("--train-period", type=common.period, metavar="FIRST-LAST", help="of obs and hist")
+    add("--all-years", action="store_true", help="train on all of obs and hist, not shared years")
     add("--sim-period", type=common.period, metavar="FIRST-LAST", help="of sim")
     add("--overwrite", action="store_true", help="replace --out")
     add("--resume", action="store_true", help="complete an interrupted Zarr store")
     flags.add_options(parser)
-    common.add_input_arguments(parser)
+    common.add_shared_arguments(parser)
 
 
 def run(parsed: argparse.Namespace) -> None:
@@ -46,19 +47,22 @@ def run(parsed: argparse.Namespace) -> None:
     }
     if parsed.context:
         files["context"] = (parsed.context, None)
-    zarr = common.is_zarr(parsed.out)
+    zarr, store = common.is_zarr(parsed.out), common.store_options(parsed)
     if parsed.resume and not zarr:
         raise InputError("--resume is for Zarr output only.")
     common.need_writable(parsed.out, parsed.overwrite, [paths for paths, _ in files.values()], zarr)
-    inputs, context = common.read(parsed, files), None
-    if parsed.sim_period and not parsed.context and is_piece(inputs["sim"], inputs["hist"]):
-        whole = common.read(parsed, files | {"sim": (files["sim"][0], None)})["sim"]
-        context = widened(parsed.method, options, run=whole, **inputs)
-    given: dict[str, Any] = {"context": context, "trusted": context is not None} | inputs
-    result: Any = downscale(parsed.method, options=options, **given)
+    (series, rename), context = inputs.read(parsed, files), None
+    series = series if parsed.all_years else inputs.shared_years(series)
+    if parsed.sim_period and not parsed.context and is_piece(series["sim"], series["hist"]):
+        whole = inputs.read(parsed, files | {"sim": (files["sim"][0], None)})[0]["sim"]
+        context = widened(parsed.method, options, run=whole, **series)
+    given: dict[str, Any] = {"context": context, "trusted": context is not None} | series
+    result: Any = downscale(parsed.method, options=options, rename=rename, **given)
     if zarr:
         with common.scheduler(parsed):
-            common.write(result, parsed.out, resume=parsed.resume, overwrite=parsed.overwrite)
+            common.write(
+                result, parsed.out, resume=parsed.resume, overwrite=parsed.overwrite, **store
+            )
     else:
         with common.working(parsed, parsed.out) as folder:
             common.write(result, parsed.out, folder)

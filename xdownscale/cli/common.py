@@ -16,14 +16,11 @@ from dask.system import CPU_COUNT
 
 from ..accessors.downscale import Downscale
 from ..files.locations import Location
-from ..inputs.datasets import tidy
 from ..inputs.messages import InputError, listed, whole
-from ..inputs.time.calendars import time_dim
 from ..reading import opening
 from ..writing import exporting
 from ..writing.staging import scratch
-
-_CSV = ("encoding", "decimal", "dayfirst", "century", "calendar", "missing")
+from . import inputs
 
 
 def one_line(text: object) -> str:
@@ -40,92 +37,38 @@ def period(text: str) -> tuple[str, str]:
     return found[1], found[2] or found[1]
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that say how files are read and where the work runs."""
-    add = parser.add_argument_group("reading").add_argument
-    add(
-        "--variables",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help="default: all that are shared",
-    )
-    add(
-        "--units",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="[INPUT:]NAME=UNITS",
-        help="units where a file has none, as in pr=mm/day; with obs: (say), whatever it has",
-    )
-    add("--encoding", help="the code page of a CSV")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark of a CSV")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02 in a CSV is 1 February")
-    add("--century", type=int, help="of a CSV's first row, if years have two digits")
-    add("--calendar", help="of a CSV, if not the standard one")
-    add(
-        "--missing",
-        nargs="+",
-        default=(),
-        metavar="CODE",
-        help="a CSV's further codes for no value",
-    )
+def _size(text: str) -> tuple[str, int]:
+    if not (found := re.fullmatch(r"(.+)=(-1|[1-9][0-9]*)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not DIM=SIZE, such as lat=10 or time=-1")
+    return found[1], int(found[2])
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how files are read, how a store is laid out, and where work runs."""
+    inputs.add_arguments(parser)
+    add = parser.add_argument_group("a Zarr store as --out").add_argument
+    add("--zarr-format", type=int, choices=[2, 3], help="default: Zarr's own")
+    sizes: dict[str, Any] = {"nargs": "+", "action": "extend", "type": _size, "metavar": "DIM=SIZE"}
+    add("--chunks", **sizes, help="-1 for all (default: the working chunks)")
+    add("--shards", **sizes, help="multiples of the chunks, in format 3")
     where = parser.add_argument_group("running").add_mutually_exclusive_group().add_argument
     where("--workers", type=int, metavar="N", help="run on N local processes (default: threads)")
     where("--scheduler", metavar="ADDRESS", help="run on this dask.distributed scheduler")
 
 
-def _units(parsed: argparse.Namespace, inputs: dict[str, xr.Dataset]) -> None:
-    for text in parsed.units:
-        found = re.fullmatch(r"(?:(\w+):)?([^=]+)=(.+)", text)
-        if not found or found[1] not in (None, *inputs):
-            raise InputError(
-                f"--units {text!r} is not [INPUT:]NAME=UNITS, with INPUT one of {listed(inputs)}."
-            )
-        role, name, units = found.groups()
-        arrays = [
-            data[name] for key, data in inputs.items() if role in (None, key) and name in data
-        ]
-        if not arrays:
-            raise InputError(f"--units names {name!r}, which {role or 'every input'} lacks.")
-        for array in arrays:
-            if role or not array.attrs.get("units"):
-                array.attrs["units"] = units
+def store_options(parsed: argparse.Namespace) -> dict[str, Any]:
+    """Return what the flags say of a Zarr store, and refuse them for any other output."""
+    sizes = {name: dict(getattr(parsed, name) or ()) for name in ("chunks", "shards")}
+    given = {k: v for k, v in {"zarr_format": parsed.zarr_format, **sizes}.items() if v}
+    if given and not (parsed.out and is_zarr(parsed.out)):
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} is for Zarr output only.")
+    return given
 
 
-def read(
-    parsed: argparse.Namespace, files: dict[str, tuple[Sequence[str], tuple[str, str] | None]]
-) -> dict[str, xr.Dataset]:
-    """Open each input, and select its period and the variables."""
-    inputs = {}
-    for role, (paths, span) in files.items():
-        data = opening.open(paths, **{name: getattr(parsed, name) for name in _CSV})
-        time = time_dim(data)
-        if span and time:
-            data = data if data.indexes[time].is_monotonic_increasing else data.sortby(time)
-            index, data = data.indexes[time], data.sel({time: slice(*span)})
-            if not data.sizes[time]:
-                raise InputError(
-                    f"--{role} has nothing in {span[0]} to {span[1]}: "
-                    f"it runs from {index[0]} to {index[-1]}."
-                )
-        inputs[role] = data
-    _units(parsed, inputs)
-    if parsed.variables:
-        wanted = [name for names in parsed.variables for name in names.split(",")]
-        for role, data in inputs.items():
-            if lacking := [name for name in wanted if name not in data.data_vars]:
-                raise InputError(
-                    f"--{role} has no variable {listed(lacking)}; it has {listed(data.data_vars)}."
-                )
-            inputs[role] = tidy(data)[wanted]
-    return inputs
-
-
-def need_writable(out: str, overwrite: bool, inputs: Sequence[Sequence[str]], zarr: bool) -> None:
+def need_writable(out: str, overwrite: bool, sources: Sequence[Sequence[str]], zarr: bool) -> None:
     """Refuse an output that is an input, or a file that exists."""
     place = Location.of(out)
-    for source in (source for paths in inputs for source in opening.expand(paths)):
+    for source in (source for paths in sources for source in opening.expand(paths)):
         if place.overlaps(Location.of(str(source))):
             raise InputError(f"{out} is also an input, and is left alone. Write elsewhere.")
     if not zarr:

@@ -9,9 +9,10 @@ from typing import Any
 from ..accessors.skill import Skill
 from ..inputs.datasets import about, history, merged, shared_variables
 from ..inputs.messages import InputError
+from ..inputs.pairing import Paired, noted
 from ..writing import exporting
 from ..writing.staging import scratch
-from . import common
+from . import common, inputs
 from .tables import category_rows, print_table, score_rows
 
 
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", help="write every cell's scores to a Zarr store, or a .nc or .csv file")
     add("--report", metavar="PAGE.html", help="write scores and figures as one page")
     add("--overwrite", action="store_true", help="replace --out and --report")
-    common.add_input_arguments(parser)
+    common.add_shared_arguments(parser)
 
 
 def _score(parsed: argparse.Namespace, sim: Any, truth: Any, baseline: Any = None) -> Any:
@@ -43,6 +44,7 @@ def run(parsed: argparse.Namespace) -> None:
     """Read, score, print and write."""
     roles = [role for role in ("sim", "truth", "baseline") if getattr(parsed, role)]
     paths = [getattr(parsed, role) for role in roles]
+    store = common.store_options(parsed)
     if parsed.out:
         common.need_writable(parsed.out, parsed.overwrite, paths, common.is_zarr(parsed.out))
     if parsed.report:
@@ -51,8 +53,11 @@ def run(parsed: argparse.Namespace) -> None:
         common.need_writable(parsed.report, parsed.overwrite, paths, False)
         if parsed.out and Path(parsed.out).resolve() == Path(parsed.report).resolve():
             raise InputError("--out and --report name the same file.")
-    inputs = common.read(parsed, {role: (getattr(parsed, role), parsed.period) for role in roles})
-    series, scores = shared_variables(inputs), {}
+    given, rename = inputs.read(
+        parsed, {role: (getattr(parsed, role), parsed.period) for role in roles}
+    )
+    paired = Paired.of(given, rename)
+    series, scores = shared_variables(paired.inputs), {}
     for name, arrays in series.items():
         with about(name):
             scores[name] = _score(parsed, *arrays)
@@ -69,7 +74,7 @@ def run(parsed: argparse.Namespace) -> None:
     if parsed.out:
         result = merged(each.rename({n: f"{v}_{n}" for n in each}) for v, each in scores.items())
         result.attrs["history"] = history({}, f"skill({', '.join(roles)}", {})
-        common.write(result, parsed.out, overwrite=parsed.overwrite)
+        common.write(noted(result, paired.notes), parsed.out, overwrite=parsed.overwrite, **store)
     if page is not None:
         with exporting.replacing(Path(parsed.report).expanduser()) as draft:
             draft.write_text(page, encoding="utf-8", errors="backslashreplace")
