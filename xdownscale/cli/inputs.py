@@ -174,7 +174,7 @@ def shared_years(inputs: Inputs) -> Inputs:
     """Cut obs and hist to the years that both have, if there are any."""
     read = {role: axis_of(inputs[role], role) for role in ("obs", "hist")}
     years = {role: np.unique(axis.year) for role, (_, axis) in read.items()}
-    shared = np.intersect1d(*years.values())
+    shared = np.intersect1d(years["obs"], years["hist"])
     if not shared.size or all(each.size == shared.size for each in years.values()):
         return inputs
     LOG.info(

@@ -111,7 +111,9 @@ def shared_variables(
     That is a warning only where something may be lost: not where one input just has more.
     """
     datasets = {name: as_dataset(data, name) for name, data in inputs.items()}
-    shared, reasons, surplus = {}, [], []
+    shared = {}
+    reasons: list[str] = []
+    surplus: list[str] = []
     first = next(iter(datasets.values()))
     for variable in dict.fromkeys(v for dataset in datasets.values() for v in dataset.data_vars):
         lacking = [name for name, dataset in datasets.items() if variable not in dataset.data_vars]

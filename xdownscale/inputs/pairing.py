@@ -104,7 +104,8 @@ class Paired:
         told = checked(rename, (name for each in held.values() for name in each))
         (first, lead), *others = held.items()
         single = isinstance(inputs[first], xr.DataArray)
-        result, pairs, doubts, lacking = dict(inputs), [], [], {}
+        result, pairs, doubts = dict(inputs), [], []
+        lacking: dict[Hashable, str] = {}
         for role, other in others:
             data = inputs[role]
             if not other or None in (*lead, *other) or (single and isinstance(data, xr.DataArray)):
