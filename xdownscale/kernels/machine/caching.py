@@ -7,6 +7,7 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable
@@ -20,9 +21,26 @@ from numba.core.serialize import dumps
 
 
 @functools.cache
-def _source_digest() -> str:
+def _imported(path: Path) -> list[Path]:
+    """List the modules that one imports by relative names, as all kernels do."""
+    found = []
+    imports = r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)"
+    for dots, module, names in re.findall(imports, path.read_text("utf-8"), re.MULTILINE):
+        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        found += [base.with_suffix(".py"), *(base / f"{n}.py" for n in re.findall(r"\w+", names))]
+    return [each for each in found if each.is_file()]
+
+
+def source_digest(function: Callable[..., Any]) -> str:
+    """Digest the sources that a kernel can reach. One from a factory reaches its folder."""
+    own = Path(function.__code__.co_filename)
+    waiting, seen = [*own.parent.glob("*.py")] if function.__closure__ else [own], set()
+    while waiting:
+        if (path := waiting.pop()) not in seen:
+            seen.add(path)
+            waiting += _imported(path)
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__}".encode())
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+    for path in sorted(seen):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -31,15 +49,19 @@ class _Files:
     """One file per compiled function, replaced atomically.
 
     Numba's own index can pair a signature with another's code when processes compile at once,
-    and does not notice an edit to a function's callees. Here the name covers all kernel sources.
+    and does not notice an edit to a function's callees. Here the name covers their sources too.
     """
 
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._name = Path(folder), name
+    def __init__(self, folder: str, name: str, function: Callable[..., Any]) -> None:
+        self._folder, self._name, self._function = Path(folder), name, function
+
+    @functools.cached_property
+    def _sources(self) -> str:
+        return source_digest(self._function)
 
     def _path(self, key: object) -> Path:
         variant = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}-{_source_digest()}-{variant}.nbc"
+        return self._folder / f"{self._name}-{self._sources}-{variant}.nbc"
 
     def load(self, key: object) -> Any:
         return pickle.loads(self._path(key).read_bytes())
@@ -52,7 +74,7 @@ class _Files:
         finally:
             draft.unlink(missing_ok=True)
         for other in self._folder.glob(f"{self._name}-*.nbc"):
-            if _source_digest() not in other.name:
+            if self._sources not in other.name:
                 other.unlink(missing_ok=True)
 
 
@@ -62,7 +84,7 @@ class Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
-        self._cache_file = cast(Any, _Files(self.cache_path, name))
+        self._cache_file = cast(Any, _Files(self.cache_path, name, function))
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[str, Any]:
         return str(sig), codegen.magic_tuple()
