@@ -1,0 +1,125 @@
+"""Run a function on tiles of cells, each with only those cells of other arrays that it needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import dask.array
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from numpy.typing import DTypeLike, NDArray
+
+from ..cells import threads
+from .weights import Ints
+
+
+class Part(NamedTuple):
+    """Series shaped (cells..., time), and for each target the flat cells that it needs, or -1."""
+
+    values: Any
+    cells: Ints
+
+
+def _take(block: Any, places: Any) -> NDArray[Any]:
+    return np.ascontiguousarray(np.asarray(block)[tuple(places)])
+
+
+def _by_block(needed: Ints, chunks: Any) -> tuple[Ints, list[tuple[tuple[int, ...], Ints]]]:
+    """Order flat cells by the block that holds them; list each block with their places in it."""
+    places = np.array(np.unravel_index(needed, [sum(sizes) for sizes in chunks]))
+    blocks = np.empty_like(places)
+    for axis, sizes in enumerate(chunks):
+        edges = np.cumsum([0, *sizes])
+        blocks[axis] = np.searchsorted(edges, places[axis], side="right") - 1
+        places[axis] -= edges[blocks[axis]]
+    held = [
+        (tuple(block.tolist()), places[:, (block == blocks.T).all(axis=1)])
+        for block in np.unique(blocks.T, axis=0)
+    ]
+    return np.lexsort(blocks[::-1]), held
+
+
+def _located(part: Part, targets: Ints) -> tuple[Ints, list[tuple[tuple[int, ...], Ints]]]:
+    """Return the targets' cells as rows of what is gathered, and what to gather from each block."""
+    cells = part.cells[targets]
+    needed = np.unique(np.append(cells[cells >= 0], max(cells.max(), 0)))
+    chunks = getattr(part.values, "chunks", [(size,) for size in part.values.shape])
+    order, held = _by_block(needed, chunks[:-1])
+    return np.where(cells >= 0, np.argsort(order)[np.searchsorted(needed, cells)], -1), held
+
+
+@dataclass(frozen=True)
+class _Tile:
+    """The call for one tile, waiting for its pieces."""
+
+    function: Callable[..., None]
+    rows: list[Ints]
+    pieces: list[int]
+    tables: list[NDArray[Any]]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __call__(self, *pieces: NDArray[Any]) -> NDArray[Any]:
+        ends, parts = np.cumsum([0, *self.pieces]), []
+        for rows, a, b in zip(self.rows, ends, ends[1:], strict=False):
+            parts.append(Part(pieces[a] if b == a + 1 else np.concatenate(pieces[a:b]), rows))
+        out = np.empty((math.prod(self.shape[:-1]), self.shape[-1]), self.dtype)
+        self.function(*parts, *self.tables, out)
+        return out.reshape(self.shape)
+
+
+def gathering(
+    function: Callable[..., None],
+    parts: Sequence[Part],
+    tables: Sequence[NDArray[Any]],
+    shape: tuple[int, ...],
+    tile: tuple[int, ...],
+    dtype: DTypeLike,
+) -> Any:
+    """Call ``function(*parts, *tables, out)`` for tiles of a result shaped (cells..., time).
+
+    It sees each part as (row, time), and `tables`, the parts' `cells` and `out` with one row for
+    each target of the tile. The result is lazy if any part is; parts must be whole in time.
+    """
+    chunks = dask.array.core.normalize_chunks((*tile, -1), shape)
+    every = np.arange(math.prod(shape[:-1])).reshape(shape[:-1])
+    regions = dask.array.core.slices_from_chunks(chunks[:-1])
+    lazy = any(hasattr(part.values, "dask") for part in parts)
+    if lazy:
+        parts = [
+            Part(dask.array.asarray(values).rechunk({-1: -1}), cells) for values, cells in parts
+        ]
+
+    def planned(region: Any) -> tuple[_Tile, list[tuple[Any, tuple[int, ...], Ints]]]:
+        targets = every[region].ravel()
+        rows, held = zip(*(_located(part, targets) for part in parts), strict=True)
+        own = [table[targets] for table in tables]
+        size = (*every[region].shape, shape[-1])
+        wanted = [(p.values, *each) for p, some in zip(parts, held, strict=True) for each in some]
+        return _Tile(function, list(rows), list(map(len, held)), own, size, np.dtype(dtype)), wanted
+
+    if not lazy:
+        result = np.empty(shape, dtype)
+
+        def fill(region: Any) -> None:
+            call, wanted = planned(region)
+            result[region] = call(*(_take(values, places) for values, _, places in wanted))
+
+        with ThreadPoolExecutor(threads()) as pool:
+            list(pool.map(fill, regions))
+        return result
+    name, tasks = "tile-" + tokenize(function, *map(tuple, parts), *tables, chunks), {}
+    for index, region in zip(np.ndindex(*map(len, chunks[:-1])), regions, strict=True):
+        call, wanted = planned(region)
+        keys: list[Any] = [(f"gather-{name}", *index, k) for k in range(len(wanted))]
+        for key, (values, block, places) in zip(keys, wanted, strict=True):
+            tasks[key] = Task(key, _take, TaskRef((values.name, *block, 0)), places)
+        tasks[name, *index, 0] = Task((name, *index, 0), call, *map(TaskRef, keys))
+    graph = HighLevelGraph.from_collections(name, tasks, [part.values for part in parts])
+    return dask.array.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype))
