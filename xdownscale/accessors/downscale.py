@@ -12,6 +12,7 @@ from .adjusting import PerVariable, Regrid
 from .base import Data, Held, Rename, documented, late
 from .parameters import DOWNSCALE
 from .single import Single
+from .spatial import Spatial
 
 if TYPE_CHECKING:
     from ..predictors.base import Model
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 _documented = documented(DOWNSCALE)
 
 
-class Downscale(Single[Held]):
+class Downscale(Spatial[Held], Single[Held]):
     """Bias adjustment and downscaling, as ``sim.downscale`` or, typed, ``Downscale(sim)``.
 
     A result is on the grid or stations of `obs` and in its units, with the name, float type and

@@ -32,7 +32,8 @@ DOWNSCALE = {
     "takes it from the variable.",
     "preserve_mean": "Rescale each group so that its mean changes exactly as the model's does.",
     "pool": "Dimensions of hist, such as members, that are pooled for training.",
-    "regrid": "The interpolation, when the model is on another grid than obs.",
+    "regrid": "The interpolation, when the model is on another grid than obs. ``'learned'`` "
+    "learns it from obs, which must be finer.",
     "seed": "The same seed gives the same result, whatever the chunks or workers.",
     "ensemble_dim": "The members whose mean change is the target, and whose spread sets its "
     "tolerance. For one model, the spread between years does.",
@@ -46,6 +47,7 @@ DOWNSCALE = {
     "Under feedback, `spread`, `slope` and `intercept` only say where it starts.",
     "fallback": "Where no simulation is accepted, give the best rejected one instead of NaN.",
     "method": "The name of the method.",
+    "marginals": "The quantile method that gives the values, for a method that reorders them.",
     "options": "The options of that method.",
     "quantiles": "How many order statistics to keep of each group. None keeps all, and is exact.",
     "model": "What :meth:`fit` returned, in memory or read from a file.",

@@ -2,41 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import Any
 
 import xarray as xr
 
 from ..inputs import origins
 from ..inputs.datasets import (
     Data,
-    about,
-    as_dataset,
     history,
     merged,
     only_rain,
-    pick,
-    shared_variables,
     tidy,
 )
 from ..inputs.messages import InputError, listed, one_of, warn
 from ..inputs.pairing import Paired, Rename, noted
-from ..inputs.quantities.extremes import Pair, pairs
-from ..inputs.quantities.variables import DIRECTION, recognise
 from .catalogue import METHODS, those
+from .cellwise import cellwise, each_variable
 from .context import is_piece, samples_sim, say_short, within
 from .job import Job
 from .labels import label
 from .options import (
     Options,
     checked,
-    for_variable,
-    need_known_variables,
+    with_defaults,
 )
-from .running import run
 from .single import quantile
-from .variables.ranges import between, derive_minimum, keep_order, range_options
+from .spatial.analogues import on_learned_fields
 
 #: Global attributes that describe the model's file, and not the result.
 _STALE = (
@@ -47,38 +39,6 @@ _STALE = (
     "tracking_id",
     "xdownscale_",
 )
-
-
-def each_variable(
-    inputs: Mapping[str, Any], options: Options, one: Callable[..., Any]
-) -> dict[Hashable, Any]:
-    """Call ``one(options, *arrays)`` for the first input's variable, or for each shared one."""
-    first = next(iter(inputs.values()))
-    if not isinstance(first, xr.Dataset):
-        need_known_variables(options, [first.name])
-        arrays = [pick(data, first.name, name) for name, data in inputs.items()]
-        return {first.name: one(for_variable(options, first.name), *arrays)}
-    results, shared = {}, shared_variables(inputs)
-    need_known_variables(options, shared)
-    for variable, arrays in shared.items():
-        own = for_variable(options, variable)
-        if recognise(arrays) is DIRECTION and own.get("kind") is None and len(shared) > 1:
-            warn(f"Variables left out: {variable!r} (a direction, which is circular).")
-            continue
-        with about(variable):
-            results[variable] = one(own, *arrays)
-    return results
-
-
-def temperature_pairs(
-    inputs: Mapping[str, Any], names: Iterable[Hashable]
-) -> dict[Pair, list[xr.DataArray]]:
-    """Find the minima and maxima among variables, each pair with its range in every input."""
-    if not isinstance(next(iter(inputs.values())), xr.Dataset):
-        return {}
-    datasets = [as_dataset(data, role) for role, data in inputs.items()]
-    found = pairs({name: [dataset[name] for dataset in datasets] for name in names})
-    return {pair: [between(each[pair.low], each[pair.high]) for each in datasets] for pair in found}
 
 
 def assemble(sim: Data, results: dict[Hashable, xr.DataArray], call: str, options: Options) -> Data:
@@ -145,17 +105,12 @@ def downscale(
         sim = rain
         obs, hist = (x.drop_vars(others, errors="ignore") for x in (obs, hist))
 
-    def one(own: Options, sim: xr.DataArray, obs: xr.DataArray, hist: xr.DataArray) -> xr.DataArray:
-        return run(Job.of(method, checked(method, own), sim, obs, hist), sim, call, obs.attrs)
-
     def results_of(inputs: Mapping[str, Data]) -> dict[Hashable, xr.DataArray]:
-        results = each_variable(inputs, options, one)
-        for pair, ranges in temperature_pairs(inputs, results).items():
-            own = checked(method, for_variable(options, pair.low))
-            with about(pair.low):
-                derive_minimum(results, pair, one(range_options(own), *ranges), method, own)
-            keep_order(results, pair)
-        return results
+        if METHODS[method].together:
+            return dict(METHODS[method].run(inputs, with_defaults(method, options), call))
+        if options.get("regrid") == "learned":
+            return on_learned_fields(method, inputs, options, call)
+        return cellwise(method, inputs, options, call)
 
     inputs = {"sim": sim, "obs": obs, "hist": hist}
     return noted(_call(results_of, inputs, method, call, options, context, trusted), paired.notes)

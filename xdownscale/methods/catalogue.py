@@ -26,6 +26,11 @@ def _members(hint: Any) -> Iterator[Any]:
         yield hint
 
 
+def option_name(keyword: str) -> str:
+    """Name the option behind a keyword. In `fit` and the command, `method` is taken already."""
+    return "marginals" if keyword == "method" else keyword
+
+
 @dataclass(frozen=True)
 class Option:
     """A keyword of a method, with the alternatives of its type."""
@@ -70,6 +75,9 @@ class Method:
     #: It only shifts or scales each group, so that moments are all that it learns.
     linear: bool = False
     daily_rain_only: bool = False
+    #: It takes cells or variables together. Its function is then of the inputs by role, the options
+    #: and the words of the call, and returns the results by name.
+    together: bool = False
 
     @property
     def trainable(self) -> bool:
@@ -87,9 +95,10 @@ class Method:
         """Its options by name. `context` and `rename` concern the inputs, and are none of them."""
         hints = typing.get_type_hints(self.entry)
         return {
-            name: Option(each.default, tuple(_members(hints[name])))
+            option_name(name): Option(each.default, tuple(_members(hints[name])))
             for name, each in inspect.signature(self.entry).parameters.items()
-            if each.kind is each.KEYWORD_ONLY and name not in ("context", "rename")
+            if (each.kind is each.KEYWORD_ONLY or name == "method")
+            and name not in ("context", "rename")
         }
 
     @property

@@ -40,16 +40,27 @@ def need_known_variables(options: Mapping[str, Any], variables: Any) -> None:
             )
 
 
+def with_defaults(method: str, given: Mapping[str, Any]) -> Options:
+    """Check the options for a whole Dataset, some of which may be given by variable."""
+    mapped = {n: v for n, v in given.items() if n in _per_variable() and isinstance(v, Mapping)}
+    return checked(method, {n: v for n, v in given.items() if n not in mapped}) | mapped
+
+
 def checked(method: str, given: Mapping[str, Any]) -> Options:
     """Fill in the defaults, and refuse what is wrong whatever the data."""
     one_of("method", method, METHODS)
     declared = METHODS[method].options
+    if "marginals" in declared:  # the other options are those of that method
+        inner = given.get("marginals", declared["marginals"].default)
+        one_of("method", inner, declared["marginals"].choices)
+        checked(inner, {name: value for name, value in given.items() if name not in declared})
+        declared = METHODS[inner].options | declared
     if unknown := [name for name in given if name not in declared]:
         raise InputError(
             f"{method} has no option {listed(unknown)}. Its options are "
             f"{listed(sorted(declared), 99)}."
         )
-    options = METHODS[method].defaults | dict(given)
+    options = {name: option.default for name, option in declared.items()} | dict(given)
     for name, option in declared.items():
         if option.choices:
             one_of(name, options[name], option.choices)
@@ -57,7 +68,7 @@ def checked(method: str, given: Mapping[str, Any]) -> Options:
             options[name] = whole(name, options[name], _LEAST.get(name, 1))
         elif option.kinds == (bool,) and options[name] not in (True, False):
             raise InputError(f"{name} must be True or False; got {options[name]!r}.")
-    if options.get("tails") == "observed" and method != "cdft":
+    if options.get("tails") == "observed" and options.get("marginals", method) != "cdft":
         raise InputError(
             f"tails='observed' is for cdft only. For {method} use 'simple' or 'limited'."
         )

@@ -15,12 +15,13 @@ from ...inputs.pairing import Paired, Rename, noted, variables
 from ...inputs.quantities.extremes import Pair, pairs
 from ...inputs.time.calendars import axis_of
 from ...inputs.time.groups import Grouping
-from ..calls import assemble, each_variable, temperature_pairs
+from ..calls import assemble
 from ..catalogue import those
+from ..cellwise import each_variable, temperature_pairs
 from ..context import is_short, samples_sim, say_short, within
 from ..options import Options, checked, for_variable
 from ..variables.ranges import between, derive_minimum, keep_order, range_options
-from . import tables
+from . import archive, tables
 
 
 def fit(
@@ -31,8 +32,10 @@ def fit(
     options: Options,
     rename: Rename = None,
 ) -> xr.Dataset:
-    """Train a quantile method or `scale`."""
-    one_of("method", method, those("trainable"))
+    """Train a method whose result is on the time axis of sim."""
+    one_of("method", method, those("trainable") + those("together"))
+    if method in those("together") or options.get("regrid") == "learned":
+        return archive.keep(hist, obs, method, quantiles, options, rename)
     if quantiles is not None:
         quantiles = whole("quantiles", quantiles, 2)
 
@@ -62,6 +65,8 @@ def fit(
 def apply(sim: Data, model: xr.Dataset, context: Data | None = None, rename: Rename = None) -> Data:
     """Adjust sim with a trained model."""
     described = formats.description(model, "model", ".downscale.fit")
+    if "inputs" in described:
+        return archive.apply(sim, model, described, context, rename)
     known = xr.Dataset({each["name"]: _stand_in(each) for each in described["variables"]})
     paired = Paired.of({"sim": sim, "the model": known, "context": context}, rename)
     moved = variables(paired.inputs["the model"]).items()

@@ -1,0 +1,177 @@
+"""Learned interpolation, marginals by a quantile method, and the texture of analogue days."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...inputs.cells import per_cell
+from ...inputs.datasets import Data, about, history
+from ...inputs.messages import InputError
+from ...inputs.quantities.extremes import pairs
+from ...inputs.series import Series
+from ...inputs.space.gathering import Part, gathering
+from ...inputs.time.calendars import Ints, TimeAxis
+from ...inputs.time.groups import year_blocks
+from ...kernels.machine.pools import deal
+from ...kernels.methods.ordering import order_like
+from ...kernels.space.analogues import Season, add_texture, search
+from ..cellwise import cellwise, each_variable
+from ..options import Options, checked, for_variable
+from ..variables.ranges import keep_order
+from .learned import Learned, by_member, seasons_of
+
+Results = dict[Hashable, xr.DataArray]
+_NODES = 4  # in a tile
+_CLIMATE = 30  # years
+
+
+def _pattern(x: Any, labels: Ints, additive: bool) -> Any:
+    """Return anomalies, or the square roots of a multiplicative variable."""
+    if not additive:
+        return np.sqrt(np.maximum(x, 0))
+    result = np.empty_like(x)
+    for row, out in zip(x, result, strict=True):
+        valid = np.isfinite(row)
+        sums = np.bincount(labels, np.where(valid, row, 0))
+        out[...] = row - (sums / np.maximum(np.bincount(labels, valid), 1))[labels]
+    return result
+
+
+def _patterns(values: Any, axis: TimeAxis, additive: bool) -> Any:
+    """Take each month's mean from the series, in stretches of about 30 years."""
+    year, seasons = axis.year - axis.year[0], seasons_of(axis)
+    stretch = year * max(round((year[-1] + 1) / _CLIMATE), 1) // (year[-1] + 1)
+    kernel = partial(_pattern, labels=stretch * (seasons.max() + 1) + seasons, additive=additive)
+    return (
+        values.map_blocks(kernel, meta=values._meta) if hasattr(values, "dask") else kernel(values)
+    )
+
+
+def _dates(axis: TimeAxis) -> Ints:
+    """Count days roughly, but alike on every calendar."""
+    return axis.year * 372 + axis.month * 31 + axis.day
+
+
+def _analogue_days(learned: list[Learned]) -> Any:
+    """Choose, at each node, one observed day for all variables, from the months around."""
+    obs, sim, stencils = learned[0].obs.time, learned[0].sim.time, learned[0].near.node_stencils
+    own, observed = seasons_of(sim), seasons_of(obs)
+    seasons = [
+        Season(
+            np.flatnonzero(own == k),
+            np.flatnonzero((observed // 12 == k // 12) & ((observed - k + 1) % 12 < 3)),
+        )
+        for k in np.unique(own)
+    ]
+    parts = [Part(_patterns(each.means, obs, each.additive), stencils) for each in learned]
+    parts += [Part(_patterns(each.adjusted, sim, each.additive), stencils) for each in learned]
+    kernel = partial(search, seasons=seasons, obs_dates=_dates(obs), sim_dates=_dates(sim))
+    return gathering(kernel, parts, [], (len(stencils), len(sim)), (_NODES,), np.int32)
+
+
+def _texture(fields: Part, days: Part, blend: Any, out: Any) -> None:
+    start = fields.values.shape[1] - out.shape[1]
+    add_texture(
+        fields.values, fields.cells[:, 0].copy(), start, days.values, days.cells, blend, out
+    )
+
+
+def _with_texture(
+    marginals: xr.DataArray, learned: Learned, days: Any, options: Options
+) -> xr.DataArray:
+    """Order the values of each month, in each run of years, like the learned field with texture."""
+    near, axis = learned.near, learned.sim.time
+    parts = [Part(learned.fields, np.arange(len(near.own))[:, None]), Part(days, near.nodes)]
+    shape = (*learned.grid.sizes.values(), len(axis))
+    pattern = gathering(_texture, parts, [near.blend], shape, learned.tile, learned.fields.dtype)
+    labels = seasons_of(axis)
+    if options["group"] == "dayofyear":  # which is asked for to avoid the steps between months
+        labels = 3 * labels + np.minimum((axis.day - 1) // 10, 2)
+    blocks = year_blocks(axis, options.get("year_window", _CLIMATE), options.get("year_step", 10))
+    runs, count = np.repeat(np.arange(len(blocks)), blocks[:, 3] - blocks[:, 2]), labels.max() + 1
+    series = [
+        Series(each, (axis.dim,))
+        for each in (marginals, learned.on_fine_grid(pattern, learned.sim))
+    ]
+    samples = deal(runs * count + labels, len(blocks) * count)
+    ordered = per_cell(order_like, series, samples, axis.dim, len(axis), marginals.dtype)
+    return marginals.copy(deep=False, data=ordered.variable.transpose(*marginals.dims).data)
+
+
+def _variables(inputs: Mapping[str, Data], options: Options) -> dict[Hashable, dict[str, Any]]:
+    return each_variable(inputs, options, lambda _, *arrays: dict(zip(inputs, arrays, strict=True)))
+
+
+def _learn(method: str, options: Options, variables: Any, purpose: str) -> dict[Hashable, Learned]:
+    learned = {}
+    for name, arrays in variables.items():
+        with about(name):
+            own = checked(method, for_variable(options, name))
+            learned[name] = Learned.of(method, own, arrays, purpose)
+    return learned
+
+
+def _marginals(
+    method: str, options: Options, learned: Mapping[Hashable, Learned], call: str
+) -> Results:
+    fine = {name: each.inputs for name, each in learned.items()}
+    inputs: Any = next(iter(fine.values()))
+    if len(fine) > 1:
+        inputs = {
+            role: xr.Dataset({name: each[role] for name, each in fine.items()}) for role in inputs
+        }
+    return cellwise(method, inputs, options | {"regrid": "linear"}, call)
+
+
+def _described(results: Results, variables: Any, call: str, options: Options) -> Results:
+    return {
+        name: result.assign_attrs(history=history(variables[name]["sim"].attrs, call, options))
+        for name, result in results.items()
+    }
+
+
+def on_learned_fields(
+    method: str, inputs: Mapping[str, Data], options: Options, call: str
+) -> Results:
+    """Run any method with ``regrid="learned"``."""
+
+    def one(variables: Any) -> Results:
+        return _marginals(
+            method, options, _learn(method, options, variables, "regrid='learned'"), call
+        )
+
+    variables = _variables(inputs, options)
+    return _described(by_member(one, variables, options.get("pool")), variables, call, options)
+
+
+def adjust(inputs: Mapping[str, Data], options: Options, call: str) -> Results:
+    """Downscale all variables with the same analogue days."""
+    method = options["marginals"]
+    inner = {name: value for name, value in options.items() if name != "marginals"}
+
+    def one(variables: Any) -> Results:
+        learned = _learn(method, inner, variables, "analogues")
+        first = next(iter(learned.values()))
+        for name, each in learned.items():
+            if not np.array_equal(each.near.nodes, first.near.nodes):
+                raise InputError(
+                    f"{name!r} is on another grid than the other variables. Downscale it apart."
+                )
+        results, days = (
+            _marginals(method, inner, learned, call),
+            _analogue_days([*learned.values()]),
+        )
+        for name, each in learned.items():
+            own = checked(method, for_variable(inner, name))
+            results[name] = _with_texture(results[name], each, days, own)
+        for pair in pairs({name: [*arrays.values()] for name, arrays in variables.items()}):
+            keep_order(results, pair)
+        return results
+
+    variables = _variables(inputs, inner)
+    return _described(by_member(one, variables, inner.get("pool")), variables, call, options)

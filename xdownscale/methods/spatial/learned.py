@@ -1,0 +1,231 @@
+"""Interpolation that is learned from the observations."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...inputs.cells import coords_on
+from ...inputs.chunks import conform, plan_chunks, shrink
+from ...inputs.messages import InputError, names
+from ...inputs.series import Series, float_type
+from ...inputs.space.gathering import Part, gathering
+from ...inputs.space.grids import Grid, find_grid
+from ...inputs.space.matching import by_label, onto
+from ...inputs.space.neighbourhoods import SQUARE, Neighbourhoods
+from ...inputs.time.calendars import DAY, Ints, TimeAxis
+from ...kernels.space.learning import area_means, learn
+from ..catalogue import METHODS
+from ..job import Job
+from ..options import Options, checked
+from ..running import run
+
+CELL = "coarse_cell"
+#: The options that also hold for the adjustment on the coarse grid.
+_COARSE = ("group", "window", "year_window", "year_step", "kind", "trace", "bounds", "pool", "seed")
+
+
+def seasons_of(axis: TimeAxis) -> Ints:
+    """Label each time by its month and, in sub-daily data, by its time of day."""
+    step = min(axis.step or DAY, DAY)
+    return axis.month - 1 + 12 * (axis.second // step)
+
+
+def _grid(array: xr.DataArray, name: str, purpose: str) -> Grid:
+    grid = find_grid(array)
+    if grid is None or not grid.dims:
+        raise InputError(
+            f"{purpose} learns a fine field, so {name} needs latitudes and longitudes along its "
+            "dimensions. For a single place, use cdft or qdm with linear regridding."
+        )
+    return grid
+
+
+def _time_last(series: Series, grid: Grid, plan: Any) -> Any:
+    """Return the values as (cells..., time), pooled members one after another."""
+    values = conform(series, plan).transpose(*grid.dims, *series.core).data
+    return values.reshape(*grid.sizes.values(), -1)
+
+
+def _means(fine: Part, areas: Any, out: Any) -> None:
+    area_means(fine.values.astype(out.dtype, copy=False), fine.cells, areas, out)
+
+
+def _copy(part: Part, out: Any) -> None:
+    out[...] = part.values[part.cells[:, 0]]
+
+
+@dataclass(frozen=True)
+class Learned:
+    """One variable, in the units of obs, on the coarse cells in use and on the fine ones."""
+
+    near: Neighbourhoods
+    additive: bool
+    obs: Series
+    hist: Series
+    sim: Series
+    grid: Grid
+    tile: tuple[int, ...]
+    #: (coarse cell, time): the means of obs, and sim adjusted to them.
+    means: Any
+    adjusted: Any
+    #: (fine cells..., time): the residuals of obs, then the learned hist, then the learned sim.
+    fields: Any
+
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        options: Options,
+        arrays: Mapping[str, Any],
+        purpose: str,
+        adjust: bool = True,
+    ) -> Learned:
+        """Learn from one member. The model is first adjusted to the coarse means of obs."""
+        pool = names(options.get("pool"))
+        obs, sim = (Series.read(arrays[name], name) for name in ("obs", "sim"))
+        hist = Series.read(arrays["hist"], "hist", pool)
+        grid, coarse = _grid(obs.data, "obs", purpose), _grid(sim.data, "sim", purpose)
+        _grid(hist.data, "hist", purpose)
+        near = Neighbourhoods.of(coarse, grid, purpose)
+        (hist,) = onto(sim, "sim", {"hist": hist}, "linear")
+        dtype = np.result_type(float_type(sim.data), float_type(obs.data))
+        lengths = [each.length for each in (obs, hist, sim)]
+        cell_bytes = sum(lengths) * dtype.itemsize
+        plan = plan_chunks([obs], cell_bytes)
+        tile = tuple((plan or shrink(grid.sizes, cell_bytes))[dim] for dim in grid.dims)
+        if plan is None and (hist.data.chunks or sim.data.chunks):
+            plan = dict(zip(grid.dims, tile, strict=True))
+        fine, count = _time_last(obs, grid, plan), len(near.used)
+
+        def listed(values: Any, series: Series) -> xr.DataArray:
+            like = series.data
+            values = values.reshape(count, *(like.sizes[dim] for dim in series.core))
+            coords = {dim: like[dim].variable for dim in series.core if dim in like.coords}
+            return xr.DataArray(values, coords, (CELL, *series.core), like.name, like.attrs)
+
+        def in_use(series: Series) -> xr.DataArray:
+            part = Part(_time_last(series, coarse, plan_chunks([series])), near.used[:, None])
+            size = (count, series.length)
+            return listed(
+                gathering(_copy, [part], [], size, (SQUARE**2,), float_type(series.data)), series
+            )
+
+        # So many coarse cells hold about as many fine ones as a tile does.
+        some = min(max(4 * math.prod(tile) // near.members.shape[1], 1), SQUARE**2)
+        members, areas = Part(fine, near.members), near.area[near.members]
+        means = gathering(_means, [members], [areas], (count, lengths[0]), (some,), dtype)
+        past, observed = in_use(hist), listed(means, obs)
+        coarsely = method if METHODS[method].quantile else "qdm"
+        own = {k: options[k] for k in _COARSE if k in options and k in METHODS[coarsely].options}
+        model = []
+        for series, array in ((hist, past), (sim, in_use(sim))):
+            job = Job.of(coarsely, checked(coarsely, own), array, observed, past)
+            result = run(job, array, "", {}) if adjust else (job.real or job).sim.given.converted()
+            model.append(result.transpose(CELL, *series.core).data.reshape(count, -1).astype(dtype))
+
+        additive = job.limits.trace is None
+        stencils = np.where(near.own[:, None] >= 0, near.stencils[near.own], -1)
+        parts = [Part(fine, np.arange(len(stencils))[:, None])]
+        parts += [Part(values, stencils) for values in (means, *model)]
+        kernel = partial(learn, additive=additive, seasons=seasons_of(obs.time))
+        shape = (*grid.sizes.values(), sum(lengths))
+        fields = gathering(kernel, parts, [near.bilinear], shape, tile, dtype)
+        obs = dataclasses.replace(obs, data=_labelled(fine, obs, obs, grid))
+        return cls(near, additive, obs, hist, sim, grid, tile, means, model[1], fields)
+
+    def on_fine_grid(self, values: Any, like: Series) -> xr.DataArray:
+        """Label values, shaped (fine cells..., time), that have the times of `like`."""
+        return _labelled(values.astype(float_type(like.data)), like, self.obs, self.grid)
+
+    @property
+    def inputs(self) -> dict[str, xr.DataArray]:
+        """sim, obs and hist on the fine grid."""
+        start, split = self.obs.length, self.obs.length + self.hist.length
+        return {
+            "sim": self.on_fine_grid(self.fields[..., split:], self.sim),
+            "obs": self.obs.data,
+            "hist": self.on_fine_grid(self.fields[..., start:split], self.hist),
+        }
+
+
+def _labelled(values: Any, like: Series, obs: Series, grid: Grid) -> xr.DataArray:
+    """Give values the cells and units of obs, and all else of `like`."""
+    array = like.data
+    values = values.reshape(*grid.sizes.values(), *(array.sizes[dim] for dim in like.core))
+    mappings = [name for name, c in array.coords.items() if "grid_mapping_name" in c.attrs]
+    coords = coords_on(like.core, [array.drop_vars(mappings)])
+    placing = coords_on(grid.dims, [obs.data]).items()
+    coords |= {n: c for n, c in placing if c.dims or "grid_mapping_name" in c.attrs}
+    attrs = array.attrs
+    if like is not obs:  # ranges and accumulation periods described the model's own numbers
+        attrs = {k: array.attrs[k] for k in ("long_name", "cell_methods", "history") if k in attrs}
+        attrs |= {
+            k: v
+            for k, v in obs.data.attrs.items()
+            if k not in (*attrs, "history") and not str(k).startswith("valid_")
+        }
+    result = xr.DataArray(values, coords, (*grid.dims, *like.core), array.name, attrs)
+    horizontal = [dim for dim in array.dims if dim not in like.core]
+    ordered = horizontal if set(horizontal) == set(grid.dims) else list(grid.dims)
+    first = array.dims.index(horizontal[0])
+    return result.transpose(*array.dims[:first], *ordered, ...)
+
+
+def by_member(
+    function: Callable[[dict[Hashable, dict[str, Any]]], dict[Hashable, xr.DataArray]],
+    variables: dict[Hashable, dict[str, Any]],
+    pool: Any,
+) -> dict[Hashable, xr.DataArray]:
+    """Call `function` on the inputs of each member, scenario or the like; stack its results."""
+    extra: dict[Hashable, tuple[str, xr.DataArray]] = {}
+    for arrays in variables.values():
+        for role, array in arrays.items():
+            grid, series = find_grid(array), Series.read(array, role)
+            apart = set(series.cell_dims) - set(grid.dims if grid else series.cell_dims)
+            for dim in (dim for dim in array.dims if dim in apart):
+                if role != "hist" or dim not in names(pool):
+                    extra.setdefault(dim, (role, array))
+    if not extra:
+        return function(variables)
+    dim, (leader, first) = next(iter(extra.items()))
+    like = Series(first, tuple(d for d in first.dims if d != dim))
+
+    def member(role: str, array: xr.DataArray, k: int) -> xr.DataArray:
+        if dim not in array.dims or (role == "hist" and dim in names(pool)):
+            return array
+        array = by_label(Series(array, ()), like, (role, leader)).data
+        return array.isel({dim: k}).drop_vars([n for n, c in array.coords.items() if dim in c.dims])
+
+    results = [
+        by_member(
+            function,
+            {
+                n: {role: member(role, x, k) for role, x in each.items()}
+                for n, each in variables.items()
+            },
+            pool,
+        )
+        for k in range(first.sizes[dim])
+    ]
+    labels = {name: c for name, c in coords_on([dim], [first]).items() if c.dims}
+    stacked = {}
+    for name in results[0]:
+        array = xr.concat(
+            [each[name] for each in results],
+            dim,
+            coords="minimal",
+            compat="override",
+            join="override",
+        )
+        order = list(array.dims[1:])
+        order.insert(first.dims.index(dim), dim)
+        stacked[name] = array.assign_coords(labels).transpose(*order)
+    return stacked
