@@ -1,15 +1,19 @@
 """Synthetic files in the agencies' layouts."""
 
 import io
+import warnings
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xdownscale
+from xdownscale.cli import main
 from xdownscale.inputs.messages import InputError
+from xdownscale.inputs.quantities.units import conversion
 from xdownscale.reading import agencies
 
 NAN = np.nan
@@ -343,3 +347,56 @@ def test_a_file_for_each_station(tmp_path):
     found = xdownscale.open(tmp_path / "*.dly")
     assert_array_equal(found.prcp.sel(station="ASN00000002")[31:], RAIN[31:])
     assert_array_equal(found.tmax.sel(station="ASN00012345"), HIGH)
+
+
+@pytest.mark.parametrize("date", ["20030211", "20.030.211", "20030211.0", "2003-02-11"])
+def test_saved_from_a_spreadsheet(date):
+    text = f"STATIONS_ID;MESS_DATUM;TXK\n-;-;°F\n44;{date};(1,5)\nTotal;;3\n"
+    with pytest.warns(UserWarning, match="Line 4 ends the table"):
+        found = read(text)
+    assert (found.time[0], found.txk[0], found.txk.units) == (
+        np.datetime64("2003-02-11"),
+        -1.5,
+        "°F",
+    )
+
+
+@pytest.mark.parametrize("layout", FILES)
+def test_from_download_to_indices(layout, tmp_path):
+    (path := tmp_path / "download").write_text(FILES[layout][0], "utf-8")
+    units = {"prcp": "mm", "tmax": "degC", "tmin": "degC"} if layout == "ghcn-export" else None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?i).*pair")
+        found = xdownscale.open(path, units=units).skill.climdex(indices=["rx1day", "txx", "tnn"])
+    years = pd.DataFrame({"rx1day": RAIN, "txx": HIGH, "tnn": -LOW}).groupby(DAYS.year).max()
+    assert_allclose(found[list(years)].to_array()[:, -3:].T, years * [1, 1, -1], atol=1e-3)
+
+
+@pytest.mark.parametrize("layout", FILES)
+def test_from_download_to_adjusted_model(layout, tmp_path):
+    """The model is the station with a bias, so scaling must give back the station."""
+    (obs := tmp_path / "download").write_text(FILES[layout][0], "utf-8")
+    model = xr.Dataset(
+        {
+            "pr": ("time", 2 * RAIN / 86400, {"units": "kg m-2 s-1"}),
+            "tasmax": ("time", HIGH + 276, {"units": "K"}),
+            "tasmin": ("time", LOW + 271, {"units": "K"}),
+        },
+        {"time": DAYS + pd.Timedelta(hours=12)},
+    )
+    if FILES[layout][3]:
+        model = model.expand_dims(lat=[48.0, 49.0], lon=[7.0, 8.0]).transpose("time", ...)
+    model.to_netcdf(hist := tmp_path / "model.nc")
+    units = ["--units", "prcp=mm", "tmax=degC", "tmin=degC"] if layout == "ghcn-export" else []
+    paths = ["--obs", obs, "--hist", hist, "--out", out := tmp_path / "out.nc"]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?i).*pair")
+        assert main(["adjust", *map(str, paths), "--method", "scale", *units]) == 0
+    found = xr.load_dataset(out)
+    for name, values, given in (
+        ("pr", RAIN, "mm/day"),
+        ("tasmax", HIGH, "degC"),
+        ("tasmin", LOW, "degC"),
+    ):
+        scale, offset = conversion(found[name].units, given, water=True, seconds=86400)
+        assert_allclose(found[name].squeeze() * scale + offset, values, atol=0.02)

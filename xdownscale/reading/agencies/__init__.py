@@ -50,9 +50,17 @@ def _utf8(content: bytes, encoding: str | None) -> bytes:
 def _file(content: bytes, reading: Reading) -> tuple[str, xr.Dataset] | None:
     text = _utf8(content, reading.options.get("encoding"))
     try:
-        return read_headless(text, reading) or read_headed(text, reading)
+        found = read_headless(text, reading) or read_headed(text, reading)
     except NotThisLayout:
         return None
+    if found and not reading.options.get("encoding") and 0 not in content[:200]:
+        labels = [*found[1]["station"].values, *(a.attrs.get("units") for a in found[1].values())]
+        odd = re.findall(r"[^\x00-\x7f°²³µ]", "".join(map(str, labels)))
+        if odd and odd[0].encode() not in content:
+            warn(
+                "The file is not UTF-8; it is read as cp1252. If names look wrong, give encoding=."
+            )
+    return found
 
 
 def _archive(content: bytes, reading: Reading) -> tuple[str, xr.Dataset] | None:

@@ -7,10 +7,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...inputs.messages import InputError, warn
+from ..tables.cells import is_number
 from . import layouts, preambles, rows
 from .meanings import Layout
 from .series import NotThisLayout, Reading, build, merge
@@ -33,7 +35,7 @@ class Header:
 
 
 def _heading(text: str) -> tuple[str, str | None]:
-    found = re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", text.strip())
+    found = re.fullmatch(r"(.+?)\s*[(\[（]\s*(.*?)\s*[)\]）]", text.strip())
     name = "_".join((found[1] if found else text).strip().lstrip("#").lower().split())
     return name, found[2] if found else None
 
@@ -86,6 +88,25 @@ def _genuine(header: Header, above: str) -> bool:
     return True
 
 
+def _dated(frame: pd.DataFrame, header: Header) -> tuple[pd.DataFrame, dict[str, str | None]]:
+    """Drop blank rows, repeated headers, a row of units and a footer. Return the units too."""
+    date = str(rows.find(frame, header.layout.date[0]))
+    units = dict(zip(header.names, header.units, strict=True))
+    again = rows.matches(frame[date], rf"\d+d|(?i:{re.escape(date)})")  # "20d" is a width in RDB
+    undated = rows.matches(frame[date], r"\D*") | rows.matches(frame.iloc[:, 0], r"(?i)total|sum")
+    dated = frame.index[~undated & ~again]
+    for line, row in frame.iloc[np.flatnonzero(undated & ~again)].iterrows():
+        if not len(dated) or not any(re.search(r"\w", cell) for cell in row):
+            continue
+        if line > dated[-1]:
+            warn(f"Line {line} ends the table and has no date; it is left out.")
+        elif line < dated[0] and not any(map(is_number, row)):
+            units = {name: units[name] or row[name].strip("()[] -") for name in units}
+        else:
+            raise InputError(f"line {line} has no date. Correct it, or remove it.")
+    return rows.without(frame, undated | again), units
+
+
 def _table(content: bytes, header: Header, above: str, reading: Reading) -> xr.Dataset | None:
     layout = header.layout
     if content.find(b"\n#", header.end - 1) > 0:  # comments may hold delimiters and quotes
@@ -93,21 +114,12 @@ def _table(content: bytes, header: Header, above: str, reading: Reading) -> xr.D
     if not re.compile(rb"\S").search(content, header.end):
         return None
     frame = rows.split(content, header.end, header.line + 1, header.delimiter, header.names)
-    date = str(rows.find(frame, layout.date[0]))
-    undated = rows.matches(frame[date], rf"|\d+d|(?i:{re.escape(date)})")  # or a header again
-    for line, row in frame[undated & rows.matches(frame[date], "")].iterrows():
-        if sum(bool(cell.strip()) for cell in row) > 1:
-            raise InputError(f"line {line} has no date. Correct it, or remove it.")
-        if any(re.search(r"\w", cell) for cell in row):
-            warn(f"Line {line} has no date; it is left out.")
-    frame = rows.without(frame, undated)
+    frame, units = _dated(frame, header)
     if frame.empty:
         return None
     if layout is layouts.GHCN_EXPORT and _in_tenths(header, content, frame):
         layout = layouts.GHCN_TENTHS
-    stated = preambles.units(
-        above, dict(zip(header.names, header.units, strict=True)), layout.agency
-    )
+    stated = preambles.units(above, units, layout.agency)
     if any(name in stated and (c := layout.meaning(name)) and c.per_unit != 1 for name in frame):
         raise NotThisLayout
     dataset = build(frame, layout, stated, reading)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from ...inputs.messages import InputError
 from ..tables import cells
 
 _CELLS = 2_000_000  # parsed at a time
+_VERBATIM = re.compile("station|site|poste|stn|id|dat|yyyy|aaaa|time")
 _STAMPS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 
 
@@ -27,7 +29,8 @@ def split(content: bytes, start: int, line: int, delimiter: str, names: list[str
     """Read UTF-8 rows from the byte `start`, which begins `line`. The index is the line number."""
     file = io.BytesIO(content)
     file.seek(start)
-    # Not dtype="category": some versions of pandas then read the station "007" as 7.
+    # Categories are quicker, but some versions of pandas then read the station "007" as 7.
+    kinds = [object if _VERBATIM.search(name) else "category" for name in [*names, ""]]
     parts: list[list[pd.Categorical]] = [[] for _ in range(len(names) + 1)]
     try:
         for block in pd.read_csv(
@@ -35,7 +38,7 @@ def split(content: bytes, start: int, line: int, delimiter: str, names: list[str
             sep=delimiter,
             header=None,
             names=range(len(parts)),
-            dtype=object,
+            dtype=dict(enumerate(kinds)),
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=delimiter != "\t",
@@ -45,7 +48,10 @@ def split(content: bytes, start: int, line: int, delimiter: str, names: list[str
             if not isinstance(block.index, pd.RangeIndex):
                 raise _too_long(line, names)
             for k, part in enumerate(parts):
-                codes, texts = pd.factorize(block[k].to_numpy())
+                if kinds[k] is object:
+                    codes, texts = pd.factorize(block[k].to_numpy())
+                else:
+                    codes, texts = block[k].array.codes, list(map(str, block[k].cat.categories))
                 part.append(pd.Categorical.from_codes(codes, pd.Index(texts, object)))
     except pd.errors.ParserError as error:
         if found := re.search(r"line (\d+)", str(error)):
@@ -102,6 +108,11 @@ def line_of(column: pd.Series, code: int) -> int:
     return int(column.index[np.argmax(column.array.codes == code)])
 
 
+def _bare(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").removeprefix("'")
+    return re.sub(r"^\((.*)\)$", r"-\1", re.sub(r"(?<=\d)['’ ](?=\d{3})", "", text))
+
+
 def numbers(
     column: pd.Series, options: Mapping[str, Any], words: str = "(?!)"
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -111,7 +122,7 @@ def numbers(
     values, worded = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
     is_number = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?").fullmatch
     for k, text in enumerate(texts):
-        bare, cure = text.replace("−", "-").removeprefix("'"), "list it in missing= (--missing)"
+        bare, cure = _bare(text), "list it in missing= (--missing)"
         if text.lower() in codes:
             continue
         if is_number(bare):
@@ -138,6 +149,9 @@ def numbers(
 
 def _dates(column: pd.Series, options: Mapping[str, Any]) -> NDArray[Any]:
     texts, _ = distinct(column)
+    if not texts[0].isdigit():  # a spreadsheet takes 20010311 for a number
+        number = re.compile(r"(\d\d)\W?(\d{3})\W?(\d{3})(?:[.,]0+)?").fullmatch
+        texts = ["".join(found.groups()) if (found := number(t)) else t for t in texts]
     if texts[0].isdigit() and len(set(map(len, texts))) == 1 and len(texts[0]) in _STAMPS:
         times = pd.to_datetime(texts, format=_STAMPS[len(texts[0])], errors="coerce")
     elif all(map(re.compile(r"\d{4}-\d\d-\d\d([T ][\d:]+)?").fullmatch, texts)):

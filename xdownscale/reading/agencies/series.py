@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -59,11 +60,15 @@ class Reading:
         return False
 
 
+def _tidy(label: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(label.split()))
+
+
 def _labels(column: pd.Series) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return the distinct labels in the order of the file, and which of them each row has."""
     texts, codes = rows.distinct(column)
     order = pd.unique(codes)
-    merged, labels = pd.factorize(np.array([" ".join(texts[k].split()) for k in order], object))
+    merged, labels = pd.factorize(np.array([_tidy(texts[k]) for k in order], object))
     lookup = np.zeros(len(texts), np.int32)
     lookup[order] = merged
     return labels, lookup[codes]
