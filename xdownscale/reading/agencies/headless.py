@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def _dly(content: bytes, reading: Reading) -> xr.Dataset:
     def part(start: int, end: int) -> np.ndarray:
         return np.ascontiguousarray(text[:, start:end]).view(f"S{end - start}").ravel()
 
-    def need(good: np.ndarray, numbers: np.ndarray, fault: str) -> None:
+    def need(good: Any, numbers: np.ndarray, fault: str) -> None:
         if not good.all():
             raise InputError(
                 f"line {numbers[np.argmin(good)] + 1} of this GHCN .dly file {fault}. "
