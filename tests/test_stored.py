@@ -88,7 +88,9 @@ def test_output(name):
 
 
 @pytest.mark.parametrize("name", ["write-1-unfinished.zarr", "write-2-exchanging.zarr"])
-def test_an_unfinished_write_is_resumed(tmp_path, name):
+def test_an_unfinished_write_is_resumed(tmp_path, name, monkeypatch):
+    # Any change of the code gives another graph, and reaches users as another version.
+    monkeypatch.setattr(np, "__version__", f"{np.__version__}+later")
     store = shutil.copytree(STORED / name, tmp_path / "a.zarr")
     with pytest.raises(InputError, match="unfinished"):
         xdownscale.open(store)
