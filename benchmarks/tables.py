@@ -2,7 +2,8 @@
 
     python benchmarks/tables.py [STATIONS [YEARS]]
 
-Each reading has its own process. Time is CPU time; memory is the rise of the peak after imports.
+Each reading has its own process, and the better of two counts. Time is CPU time; memory is the
+rise of the peak after imports.
 """
 
 import resource
@@ -64,7 +65,8 @@ def main(stations=500, years=60):
         run("write", folder, stations, years)  # a child inherits its parent's peak
         for layout in ("long", "wide"):
             path = Path(folder, f"{layout}.csv")
-            (s, mb), (ps, pmb) = run("xdownscale", path), run("pandas", path)
+            runs = [[run("xdownscale", path), run("pandas", path)] for _ in range(2)]
+            (s, mb), (ps, pmb) = np.min(runs, axis=0)
             times = f"{s / ps:.1f} ({s:.1f} s / {ps:.1f} s)"
             rows.append([layout, times, f"{mb / pmb:.1f} ({mb:.0f} MB / {pmb:.0f} MB)"])
     table(["Layout", "CPU time over pandas'", "Memory over pandas'"], rows)

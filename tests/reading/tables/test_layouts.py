@@ -160,7 +160,8 @@ def test_any_blocks_of_rows_give_the_same(cells, monkeypatch):
 
 def test_a_workbook(tmp_path):
     book = pytest.importorskip("openpyxl").Workbook()
-    book.active.append(["About these data"])
+    book.active.append(["Made by us"])
+    book.active.append(["Made on 2020-01-01"])
     for name, value in (("one", 1.234), ("two", 5)):
         sheet = book.create_sheet(name)
         for row in (["Title"], [], ["Date", "pr (mm)"], [datetime.date(2000, 1, 2), value]):
@@ -203,3 +204,9 @@ def test_our_own_tables_read_back(dims, coords, time_first, calendar, tmp_path):
     exporting.to_csv(data, tmp_path / "out.csv")
     back = read_csv((tmp_path / "out.csv").read_bytes())
     xr.testing.assert_identical(back, data.transpose("time", ...))
+
+
+def test_a_block_of_numbered_stations_keeps_its_zeros(monkeypatch):
+    monkeypatch.setattr(body, "_CELLS", 4)
+    table = read("station,date,pr\na,20000101,1\n007,20000101,2\nTRUE,20000101,3\n1e3,20000101,4")
+    assert table.station.values.tolist() == ["a", "007", "TRUE", "1e3"]

@@ -70,8 +70,8 @@ class Column:
     def keys(self) -> tuple[Ints, list[Any]]:
         """Number the distinct cells as they first appear."""
         by_text = np.array(self.texts, object)
-        if self.numbers is None:
-            codes, used = numbered(self.codes)
+        if self.numbers is None and self.codes is not None:
+            codes, used = _in_order(self.codes)
             return codes, by_text[used].tolist()
         codes, used = numbered(self.spread(by_text, np.asarray))
         return codes, used.tolist()
@@ -85,9 +85,23 @@ def numbered(values: Any) -> tuple[Ints, NDArray[Any]]:
 
 def first_rows(codes: Ints) -> Ints:
     """Find the row in which each code first appears, in the order of rows."""
+    highest = np.maximum.accumulate(codes)
+    rows = np.flatnonzero(np.concatenate([[True], highest[1:] != highest[:-1]]))
+    if len(rows) == highest[-1] + 1 and codes[0] == 0 == codes.min():
+        return rows  # they are numbered as they appear
     first = np.full(int(codes.max()) + 2, len(codes), np.int32)
     np.minimum.at(first, codes, np.arange(len(codes), dtype=np.int32))
     return np.sort(first[first < len(codes)])
+
+
+def _in_order(codes: Ints) -> tuple[Ints, Ints]:
+    """Do what `numbered` does, for small codes, which need no hashing."""
+    used = codes[first_rows(codes)]
+    if np.array_equal(used, np.arange(len(used))):
+        return codes, used
+    places = np.zeros(int(used.max()) + 1, np.int32)
+    places[used] = np.arange(len(used))
+    return places[codes], used
 
 
 def paired(parts: Sequence[Ints]) -> Ints:
@@ -95,10 +109,16 @@ def paired(parts: Sequence[Ints]) -> Ints:
     codes = parts[0]
     for part in parts[1:]:
         codes = numbered(codes.astype(np.int64) * (int(part.max()) + 1) + part)[0]
-    return codes if len(parts) > 1 else numbered(codes)[0]
+    return codes if len(parts) > 1 else _in_order(codes)[0]
 
 
-def _parse(text: bytes, header: Header, width: int, words: Collection[int], **more: Any) -> Any:
+def _parse(
+    text: bytes, header: Header, width: int, words: Collection[int], typed: set[int], **more: Any
+) -> list[Column]:
+    """Parse blocks of rows. pandas is faster if it finds by itself that a column is text.
+
+    So only those of `words` that it takes for numbers are `typed`, in a second attempt.
+    """
     file, most = io.BytesIO(text), text.count(b"\n") + 1
     for _ in range(header.line):
         file.readline()
@@ -107,7 +127,7 @@ def _parse(text: bytes, header: Header, width: int, words: Collection[int], **mo
         sep=header.delimiter,
         names=range(width),
         index_col=False,
-        dtype=dict.fromkeys(words, object),
+        dtype=dict.fromkeys(typed, object),
         keep_default_na=False,
         na_values={k: _BLANK for k in range(width) if k not in words},
         skip_blank_lines=False,
@@ -120,16 +140,23 @@ def _parse(text: bytes, header: Header, width: int, words: Collection[int], **mo
     # The code of each text, trimmed and as it is written.
     known: list[tuple[dict[str, int], dict[Any, int]]] = [({}, {}) for _ in columns]
     for chunk in chunks:
+        exact = {k for k in header.dated if chunk[k].dtype.kind == "i"}
+        if lost := {k for k in {*words} - exact - typed if not isinstance(chunk[k].iloc[0], str)}:
+            return _parse(text, header, width, words, typed | lost, **more)
         rows = slice(start, start := start + len(chunk))
-        for column, (seen, written), (_, series) in zip(columns, known, chunk.items(), strict=True):
-            if series.dtype.kind in "fiu":
+        for column, (seen, written), (k, series) in zip(columns, known, chunk.items(), strict=True):
+            if k >= len(header.titles) and column.codes is None and series.isna().all():
+                if column.numbers is not None:
+                    column.numbers[rows] = np.nan
+                continue  # cells beyond the header take no room until one is filled
+            if series.dtype.kind in "fiu" and k not in words:
                 if column.numbers is None:
                     column.numbers = np.empty(most)
                     column.numbers[: rows.start] = np.nan
                 column.numbers[rows] = series.to_numpy()
                 continue
-            codes, distinct = pd.factorize(series.to_numpy(object), size_hint=1024)
-            texts = [*distinct.tolist(), *[""] * bool(codes.min(initial=0) < 0)]
+            codes, distinct = series.factorize()
+            texts = [*distinct.to_numpy(object).tolist(), *[""] * bool(codes.min(initial=0) < 0)]
             for new in itertools.filterfalse(written.__contains__, texts):
                 written[new] = seen.setdefault(cells.trimmed(str(new)), len(seen))
             ours = np.fromiter(map(written.__getitem__, texts), np.int32, len(texts))
@@ -140,6 +167,8 @@ def _parse(text: bytes, header: Header, width: int, words: Collection[int], **mo
                 column.numbers[rows] = np.nan
     for column, (seen, _) in zip(columns, known, strict=True):
         column.texts = list(seen)
+        if column.codes is None and column.numbers is None:
+            column.numbers = np.broadcast_to(np.nan, start)
     return [column[:start] for column in columns]
 
 
@@ -188,7 +217,7 @@ def read_body(
     while True:
         try:
             as_text = words if decimal else range(width)
-            columns = _parse(text, header, width, as_text, **options)
+            columns = _parse(text, header, width, as_text, set(), **options)
             break
         except pd.errors.ParserError as error:
             wider = re.search(r"saw (\d+)", str(error))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -61,18 +62,19 @@ def mask(values: NDArray[np.float64], name: str, units: str | None, missing: Seq
     for given in missing:
         if re.fullmatch(r"[-+]?\d+[.,]?\d*(e[-+]?\d+)?", given):
             values[values == float(given.replace(",", "."))] = np.nan
-    values[(values >= 1e20) | (values <= -1e20)] = np.nan
-    large = values[(values <= -99) | (values >= 999)]
-    if (found := np.unique(large[np.isin(large, _CODES)])).size:
-        blocks = np.array_split(values.ravel("K"), values.size // 1_000_000 + 1)
-        others = np.unique(np.concatenate([np.unique(block[block == block]) for block in blocks]))
-        others = others[~np.isin(others, found)]
+    large = pd.unique(values[(values <= -99) | (values >= 999)])
+    if (abs(large) >= 1e20).any():
+        values[abs(values) >= 1e20] = np.nan
+    if (found := np.sort(large[np.isin(large, _CODES)])).size:
+        blocks = np.array_split(values.ravel("K"), values.size // 100_000 + 1)
+        others = np.unique(np.concatenate([pd.unique(block) for block in blocks]))
+        others = others[~np.isin(others, found) & ~np.isnan(others)]
         scaled = bool((others % 1 == 0).all() and (not units or re.search(_SCALED, units)))
         preset = preset_of(name, None if scaled else units)
         low, high = (others[0], others[-1]) if others.size else (0.0, 0.0)
         for code in found:
             here = values == code
-            said = f"{name!r} is {code:.10g} in {here.sum()} places, "
+            said = f"{name!r} is {code:.10g} in {np.count_nonzero(here)} places, "
             said += f"and otherwise {low:g} to {high:g}." if others.size else "and nothing else."
             if _impossible(code, preset, scaled and code % 1 == 0, others):
                 values[here] = np.nan

@@ -196,10 +196,12 @@ def _take_rows_below(header: Header, wide: bool) -> None:
         header.units[k] = header.units[k] or text.strip("()[] -") or None
 
 
-def read_header(text: bytes, columns: Sequence[str] | None, wide: bool) -> Header:
+def read_header(
+    text: bytes, columns: Sequence[str] | None, wide: bool, delimiters: str = ",;\t| "
+) -> Header:
     """Find the delimiter and the header. `columns` stands for one; `wide` ones name stations."""
     found = []
-    for delimiter in ",;\t| ":
+    for delimiter in delimiters:
         rows = _rows(text, delimiter)
         if columns is None:
             header = _found(rows, delimiter, wide)

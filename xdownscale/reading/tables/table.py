@@ -32,7 +32,7 @@ def _sheet(
     found = {}
     for name, text in sheets.items():
         try:
-            found[name] = text, read_header(text, columns, wide)
+            found[name] = text, read_header(text, columns, wide, ",")
         except NoHeaderError:
             if not found and name == list(sheets)[-1]:
                 raise
