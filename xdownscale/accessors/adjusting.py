@@ -14,7 +14,7 @@ Kind: TypeAlias = PerVariable[Literal["additive", "multiplicative"] | None]
 Tails: TypeAlias = PerVariable[Literal["auto", "limited", "simple", "observed"] | None]
 Trace: TypeAlias = PerVariable[Quantity | None]
 Bounds: TypeAlias = PerVariable[tuple[Quantity | None, Quantity | None] | None]
-Regrid = Literal["linear", "nearest", "learned"]
+Regrid = Literal["linear", "nearest", "learned", "conservative"]
 QuantileMethod = Literal["cdft", "qdm", "dqm", "qm"]
 
 

@@ -147,9 +147,12 @@ class Downscale(Spatial[Held], Single[Held]):
         Parameters
         ----------
         like
-            Anything with the latitudes and longitudes wanted.
+            Anything with the latitudes and longitudes wanted. For ``'learned'``, the observed
+            series, on a finer grid.
         method
-            Bilinear (on triangles, from stations), or the nearest cell.
+            ``'linear'`` is bilinear (on triangles, from stations), and ``'nearest'`` takes the
+            nearest cell. ``'conservative'`` takes means by area, with the cell bounds of a
+            Dataset that has them. ``'learned'`` learns the interpolation from `like`.
 
         Examples
         --------

@@ -33,7 +33,7 @@ DOWNSCALE = {
     "preserve_mean": "Rescale each group so that its mean changes exactly as the model's does.",
     "pool": "Dimensions of hist, such as members, that are pooled for training.",
     "regrid": "The interpolation, when the model is on another grid than obs. ``'learned'`` "
-    "learns it from obs, which must be finer.",
+    "learns it from obs, which must be finer. ``'conservative'`` takes means by area.",
     "seed": "The same seed gives the same result, whatever the chunks or workers.",
     "ensemble_dim": "The members whose mean change is the target, and whose spread sets its "
     "tolerance. For one model, the spread between years does.",

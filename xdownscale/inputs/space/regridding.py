@@ -16,15 +16,16 @@ from ...kernels.space.interpolation import interpolate
 from ..cells import coords_on
 from ..messages import InputError, warn
 from ..series import float_type
+from .gathering import _by_block
 from .grids import Grid
-from .weights import Weights, find_weights
+from .weights import Rows, find_rows
 
 
 @dataclass(frozen=True)
 class _Patch:
     """The weights of one block of targets, over the source cells that it gathers."""
 
-    weights: Weights
+    weights: Rows
     shape: tuple[int, ...]
     nearest: bool
     dtype: np.dtype[Any]
@@ -43,24 +44,13 @@ def _combine(patch: _Patch, *pieces: NDArray[Any]) -> NDArray[Any]:
 
 
 def _split(
-    weights: Weights, targets: NDArray[Any], chunks: tuple[tuple[int, ...], ...]
-) -> tuple[Weights, dict[tuple[int, ...], NDArray[Any]]]:
+    weights: Rows, targets: NDArray[Any], chunks: tuple[tuple[int, ...], ...]
+) -> tuple[Rows, list[tuple[tuple[int, ...], NDArray[Any]]]]:
     """List the cells that `targets` need of each source block, and index them in that order."""
-    corners, strengths = weights.corners[targets.ravel()], weights.weights[targets.ravel()]
-    corners = np.where(strengths > 0, corners, corners.flat[strengths.argmax()])
-    needed, inverse = np.unique(corners, return_inverse=True)
-    places = np.array(np.unravel_index(needed, [sum(sizes) for sizes in chunks]))
-    blocks = np.empty_like(places)
-    for axis, sizes in enumerate(chunks):
-        edges = np.cumsum([0, *sizes])
-        blocks[axis] = np.searchsorted(edges, places[axis], side="right") - 1
-        places[axis] -= edges[blocks[axis]]
-    order = np.lexsort(blocks[::-1])
-    cells = {
-        tuple(block.tolist()): places[:, (block == blocks.T).all(axis=1)]
-        for block in np.unique(blocks.T, axis=0)
-    }
-    return Weights(np.argsort(order)[inverse].reshape(corners.shape), strengths), cells
+    own = weights.take(targets.ravel())
+    needed = np.unique(own.cells if own.cells.size else weights.cells[:1])
+    order, held = _by_block(needed, chunks)
+    return own._replace(cells=np.argsort(order)[np.searchsorted(needed, own.cells)]), held
 
 
 def _lazily(source: Any, rank: int, whole: _Patch, sizes: tuple[int, ...]) -> Any:
@@ -81,7 +71,7 @@ def _lazily(source: Any, rank: int, whole: _Patch, sizes: tuple[int, ...]) -> An
         for lead in np.ndindex(*source.numblocks[:-rank]):
             pieces = {
                 (f"gather-{name}", *lead, *place, k): (_gather, (source.name, *lead, *block), at)
-                for k, (block, at) in enumerate(cells.items())
+                for k, (block, at) in enumerate(cells)
             }
             tasks |= pieces
             tasks[(name, *lead, *place)] = (_combine, patch, *pieces)
@@ -110,17 +100,19 @@ def to_grid(
             f"{names[0]} has a dimension {clash.pop()!r} apart from its grid, but in {names[1]} "
             "that name is part of the grid. Rename one of them."
         )
-    weights = find_weights(source, target, method)
-    missed = int((weights.weights.sum(axis=1) == 0).sum())
-    if missed == len(weights.weights):
+    weights = find_rows(source, target, method, names)
+    counts = np.diff(weights.starts)
+    missed = int((counts == 0).sum())
+    if missed == len(counts):
         raise InputError(
             f"The grids do not overlap: {names[0]} covers {_extent(source)}, and {names[1]} "
             f"{_extent(target)}. Check the coordinates and the region."
         )
     if missed:
+        where = "outside" if method == "conservative" else "more than one cell beyond"
         warn(
-            f"{missed} of the {len(weights.weights)} cells of {names[1]} lie more than one cell "
-            f"beyond the grid of {names[0]}, and will be NaN."
+            f"{missed} of the {len(counts)} cells of {names[1]} lie {where} the grid of "
+            f"{names[0]}, and will be NaN."
         )
     whole = _Patch(weights, tuple(target.sizes.values()), method == "nearest", float_type(array))
     data = array.variable.transpose(*others, *source.dims).data

@@ -1,14 +1,17 @@
-"""Sparse interpolation weights: each target's corners among the source cells."""
+"""Sparse regridding weights: the source cells of each target."""
 
 from __future__ import annotations
 
 import hashlib
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .grids import SAME_PLACE, Floats, Grid, on_sphere, wrap
+from .outlines import outlines
+from .overlaps import overlaps
 
 Ints = NDArray[np.int64]
 _LONE_CELL = 2.5  # degrees: the size given to a source that is too small to show its own
@@ -19,6 +22,33 @@ class Weights(NamedTuple):
 
     corners: Ints
     weights: Floats
+
+
+class Rows(NamedTuple):
+    """Weights without padding: those of target k lie from ``starts[k]`` to ``starts[k + 1]``.
+
+    A negative weight is a sliver. It counts by its size, but cannot alone give a target a value.
+    """
+
+    starts: Ints
+    cells: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, targets: Ints, cells: Ints, weights: Floats, count: int) -> Rows:
+        """Order entries by target. A target that has only slivers loses them."""
+        reached = np.bincount(targets[weights > 0], minlength=count) > 0
+        kept = np.flatnonzero(reached[targets] & (weights != 0))
+        kept = kept[np.argsort(targets[kept], kind="stable")]
+        starts = np.searchsorted(targets[kept], np.arange(count + 1))
+        return cls(starts, cells[kept], weights[kept])
+
+    def take(self, targets: Ints) -> Rows:
+        """Select targets."""
+        counts = self.starts[targets + 1] - self.starts[targets]
+        starts = np.append(0, np.cumsum(counts))
+        kept = np.arange(starts[-1]) + np.repeat(self.starts[targets] - starts[:-1], counts)
+        return Rows(starts, self.cells[kept], self.weights[kept])
 
 
 def _bilinear(row: Floats, column: Floats, table: Ints) -> Weights:
@@ -144,22 +174,52 @@ def _scattered(ys: Floats, xs: Floats, lat: Floats, lon: Floats, method: str) ->
     return Weights(corners, weights)
 
 
-_recent: dict[Any, Weights] = {}
-
-
-def find_weights(source: Grid, target: Grid, method: str) -> Weights:
-    """Weigh source cells for each target. The last result is kept for the next series."""
+def _interpolating(source: Grid, target: Grid, method: str) -> Weights:
     (ys, xs), (lat, lon) = source.points(), (part.ravel() for part in target.points())
-    digest = hashlib.sha256(b"".join(part.tobytes() for part in (ys, xs, lat, lon))).digest()
-    key = digest, ys.shape, source.regular, method
+    if source.regular:
+        return _regular(source, lat, lon)
+    if ys.ndim == 2 and min(ys.shape) > 1:
+        return _curvilinear(ys, xs, lat, lon)
+    return _scattered(ys, xs, lat, lon, method)
+
+
+_recent: dict[Any, Rows] = {}
+
+
+def _fingerprint(grid: Grid) -> Any:
+    parts = (*grid.points(), *getattr(grid, "bounds", ()))
+    return grid.regular, *(
+        None if part is None else (part.shape, hashlib.sha256(part.tobytes()).digest())
+        for part in parts
+    )
+
+
+def find_rows(
+    source: Grid, target: Grid, method: str, names: tuple[str, str] = ("the source", "the target")
+) -> Rows:
+    """Weigh source cells for each target. The last result is kept for the next series."""
+    key = _fingerprint(source), _fingerprint(target), method
     found = _recent.get(key)
     if found is None:
-        if source.regular:
-            found = _regular(source, lat, lon)
-        elif ys.ndim == 2 and min(ys.shape) > 1:
-            found = _curvilinear(ys, xs, lat, lon)
+        count = math.prod(target.sizes.values())
+        if method == "conservative":
+            entries = overlaps(outlines(source, names[0]), outlines(target, names[1]))
         else:
-            found = _scattered(ys, xs, lat, lon, method)
+            corners, weights = _interpolating(source, target, method)
+            entries = np.arange(count).repeat(corners.shape[1]), corners.ravel(), weights.ravel()
+        found = Rows.of(*entries, count)
         _recent.clear()
         _recent[key] = found
     return found
+
+
+def find_weights(source: Grid, target: Grid, method: str) -> Weights:
+    """Return the weights as a table. Those of each target within reach sum to 1."""
+    if method != "conservative":
+        return _interpolating(source, target, method)
+    starts, cells, areas = find_rows(source, target, method)
+    counts = np.diff(starts)
+    filled = np.arange(max(counts.max(), 1)) < counts[:, None]
+    corners, weights = np.zeros(filled.shape, np.int64), np.zeros(filled.shape)
+    corners[filled], weights[filled] = cells, abs(areas)
+    return Weights(corners, weights / np.where(counts, weights.sum(axis=1), 1)[:, None])

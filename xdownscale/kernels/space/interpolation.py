@@ -12,18 +12,27 @@ from ..machine.compile import Floats, Ints, entry
 
 @entry
 def interpolate(
-    source: NDArray[Any], corners: Ints, weights: Floats, nearest: bool, out: NDArray[Any]
+    source: NDArray[Any],
+    starts: Ints,
+    cells: Ints,
+    weights: Floats,
+    nearest: bool,
+    out: NDArray[Any],
 ) -> None:
-    """Write Σ w x / Σ w over each target's valid corners, or the valid corner of most weight."""
+    """Write Σ |w| x / Σ |w| over each target's valid cells, or the valid cell of most weight.
+
+    A target needs one valid cell of positive weight.
+    """
     for t in range(out.shape[0]):
         for target in range(out.shape[1]):
-            total = weight = 0.0
-            for k in range(corners.shape[1]):
-                w, value = weights[target, k], source[t, np.uint64(corners[target, k])]
-                if w > 0 and abs(value) < np.inf:
+            total = weight = most = 0.0
+            for k in range(np.uint64(starts[target]), np.uint64(starts[target + 1])):
+                w, value = weights[k], source[t, np.uint64(cells[k])]
+                if abs(value) < np.inf:
                     if not nearest:
-                        total += w * value
-                        weight += w
-                    elif w > weight:
-                        total, weight = value, w
-            out[t, target] = np.nan if weight == 0 else total if nearest else total / weight
+                        total += abs(w) * value
+                        weight += abs(w)
+                    elif w > most:
+                        total = value
+                    most = max(most, w)
+            out[t, target] = np.nan if most == 0 else total if nearest else total / weight
