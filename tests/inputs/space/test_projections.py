@@ -49,3 +49,33 @@ def test_from_a_file_to_stations(tmp_path):
     stations = xr.Dataset(coords={"lat": ("station", [41.5, 43]), "lon": ("station", [9.0, 12])})
     placed = xdownscale.open(tmp_path / "a.nc").tas.downscale.regrid(stations)
     np.testing.assert_allclose(placed[0], [41.5, 43], atol=0.01)
+
+
+def _days():
+    data = mercator()[0].set_coords("crs")
+    time = xr.date_range("2001-01-01", periods=40)
+    noise = np.random.default_rng(0).normal(280, 3, (40, *data.tas.shape))
+    return data.tas.expand_dims(time=time).copy(data=noise)
+
+
+@pytest.mark.parametrize(
+    "part", [{"x": slice(1, 4)}, {"y": slice(None, None, -1)}, {"x": [4, 0], "y": [2]}]
+)
+def test_a_part_of_the_same_grid_matches_by_label(part):
+    truth = _days()
+    sim = truth.isel(part).transpose("x", "y", "time")
+    np.testing.assert_allclose((sim + 2).assign_attrs(units="K").skill.bias(truth), 2)
+
+
+def test_the_same_labels_in_another_projection_are_another_grid():
+    truth = _days()
+    moved = truth.crs.assign_attrs(longitude_of_projection_origin=11.0).variable
+    with pytest.raises(xdownscale.InputError, match="another grid"):
+        truth.isel(x=slice(1, 4)).assign_coords(crs=moved).skill.bias(truth)
+
+
+def test_a_lost_mapping_is_named():
+    sim = _days().drop_vars("crs")
+    obs = sim.isel(y=0, drop=True).rename(x="station").drop_attrs().assign_attrs(units="K")
+    with pytest.raises(xdownscale.InputError, match=r"of hist names 'crs'.*decode_coords"):
+        sim.downscale.scale(obs, sim)

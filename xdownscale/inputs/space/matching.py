@@ -114,6 +114,29 @@ def by_label(series: Series, like: Series, names: tuple[str, str]) -> Series:
     return dataclasses.replace(series, data=array)
 
 
+def _coincide(source: Grid, target: Grid) -> bool:
+    return source.sizes == target.sizes and not any(
+        (abs(wrap(a - b)) > SAME_PLACE).any()
+        for a, b in ((source.lat, target.lat), (source.lon, target.lon))
+    )
+
+
+def _part(
+    array: xr.DataArray, source: Grid, like: xr.DataArray, target: Grid
+) -> xr.DataArray | None:
+    """Select the x and y of `like` from a projected grid, if they lie at the same places."""
+    lat, lon = source.lat, source.lon
+    for dim in source.dims:
+        if dim in array.indexes and dim in like.indexes:
+            try:
+                places = _places(array.indexes[dim], like.indexes[dim], dim, ("", ""))
+            except InputError:
+                return None
+            array = _taken(array, dim, places)
+            lat, lon = (v.isel({dim: places}, missing_dims="ignore") for v in (lat, lon))
+    return array if _coincide(Grid(lat, lon, ()), target) else None
+
+
 def _same_cells(
     array: xr.DataArray, source: Grid, like: xr.DataArray, target: Grid
 ) -> xr.DataArray | None:
@@ -132,11 +155,10 @@ def _same_cells(
             if own.dims != wanted.dims or not (apart.min(axis=1) < SAME_PLACE).all():
                 return None
             array = _taken(array, own.dims[0], apart.argmin(axis=1))
-    elif source.sizes != target.sizes or any(
-        (abs(wrap(a - b)) > SAME_PLACE).any()
-        for a, b in ((source.lat, target.lat), (source.lon, target.lon))
-    ):
-        return None
+    elif not _coincide(source, target):
+        if (part := _part(array, source, like, target)) is None:
+            return None
+        array = part
     return array.drop_vars(source.dims, errors="ignore")
 
 
@@ -162,6 +184,15 @@ def _refuse_unplaced(series: Series, like: Series, names: tuple[str, str]) -> No
             ]
         )
     if all(apart):
+        for name, array in zip(names, (series.data, like.data), strict=True):
+            mapping = str((array.encoding | array.attrs).get("grid_mapping", "")).partition(":")[0]
+            if mapping and mapping not in array.coords and not find_grid(array):
+                raise InputError(
+                    f"The grid_mapping of {name} names {mapping!r}, which is not among its "
+                    "coordinates, so its cells have no known place. Open the file with "
+                    "xdownscale.open, or with decode_coords=\"all\" in xarray, or assign 'lat' "
+                    "and 'lon'."
+                )
         raise InputError(
             f"{names[0]} lies on {listed(apart[0])} and {names[1]} on {listed(apart[1])}, without "
             "latitude and longitude coordinates on both. Assign 'lat' and 'lon', or give the "
