@@ -29,15 +29,20 @@ class Series:
     conversion: Conversion = SAME
 
     @classmethod
-    def read(cls, array: Any, name: str, pool: tuple[str, ...] = ()) -> Series:
-        """Check a series in time; `pool` names further dimensions that belong to each cell."""
+    def read(
+        cls, array: Any, name: str, pool: tuple[str, ...] = (), *, periods: bool = True
+    ) -> Series:
+        """Check a series in time; `pool` names further dimensions that belong to each cell.
+
+        Without `periods`, ECMWF's amounts are taken to cover their time step, like any others.
+        """
         array, axis = read_time(numeric(array, name), name)
         for dim in pool:
             if dim not in array.dims or dim == axis.dim:
                 others = [d for d in array.dims if d != axis.dim]
                 raise InputError(f"pool={dim!r} is not among the dimensions of {name}: {others}.")
         say_if_lost(array, axis, name)
-        if is_accumulated(array):
+        if periods and is_accumulated(array):
             array, period = over_own_period(array, axis, name)
             if axis.step and axis.step <= 6 * HOUR:
                 amounts = increments(_whole_in_time(array, axis), axis, period)

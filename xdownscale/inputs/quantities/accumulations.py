@@ -26,8 +26,8 @@ def is_accumulated(array: xr.DataArray) -> bool:
     return bool(marked and published) and recognise([array]).accumulates
 
 
-def _period(array: xr.DataArray, step: int, name: str) -> int | None:
-    """Return the seconds that each amount covers; None where nothing tells."""
+def _period(array: xr.DataArray, step: int, name: str | None = None) -> int | None:
+    """Return the seconds that each amount covers, or None. With a `name`, a guess is told."""
     methods = re.findall(r"time: *(\w+)", str(array.attrs.get("cell_methods")))
     kind = str(array.attrs.get("GRIB_stepType", ""))
     # Older files from the Climate Data Store are packed, and have no GRIB attributes.
@@ -39,13 +39,18 @@ def _period(array: xr.DataArray, step: int, name: str) -> int | None:
     if methods and set(methods) == {"mean"} and (step <= DAY or kind == "accum"):
         return HOUR
     if step < DAY and (kind == "accum" or older):
-        if "source" not in array.encoding:
+        if name and "source" not in array.encoding:
             warn(
                 f"{name} is taken for ERA5's amounts of one hour, picked every "
                 f"{describe_step(step)}. If they are sums, set attrs['cell_methods'] = 'time: sum'."
             )
         return HOUR
     return None
+
+
+def has_own_period(array: xr.DataArray, step: int | None) -> bool:
+    """Tell whether this is an amount of ECMWF's that does not cover its time step."""
+    return bool(step and is_accumulated(array) and _period(array, step) not in (None, step))
 
 
 def _say_if_low(values: NDArray[Any], name: str, step: int, along: int) -> NDArray[Any]:

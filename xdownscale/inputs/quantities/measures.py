@@ -32,6 +32,8 @@ class Measure:
     preset: Preset
     units: str | None
     step: int | None
+    #: Whether units such as mm/month refer to each month's own length, or to the average.
+    real_lengths: bool = True
 
     @classmethod
     def of(cls, arrays: Mapping[str, xr.DataArray], preset: Preset, step: int | None) -> Measure:
@@ -77,7 +79,7 @@ class Measure:
                 f"{target!r}. Check that these are the same variable."
             )
         period = {MONTH: "month", 12 * MONTH: "year"}.get(self.step or 0)
-        if seconds and self.step and period and units != target:  # not the average month or year
+        if self.real_lengths and seconds and self.step and period and units != target:
             power = per(target, period) - per(units, period)
             return found[0] * (seconds / self.step) ** power, found[1]
         return found

@@ -10,7 +10,9 @@ import xarray as xr
 
 from ...inputs.cells import per_cell, unflatten
 from ...inputs.datasets import merged
+from ...inputs.formats import VERSION_KEY
 from ...inputs.messages import InputError, warn
+from ...inputs.quantities.accumulations import has_own_period
 from ...inputs.quantities.measures import Measure
 from ...inputs.quantities.units import SAME
 from ...inputs.quantities.variables import PRESETS, UNKNOWN
@@ -165,11 +167,19 @@ def adjust(
 ) -> xr.DataArray:
     """Adjust one variable with its tables."""
     options, grouping = checked(method, stored["options"]), Grouping(**stored["grouping"])
-    series = Series.read(sim, "sim")
+    # The tables of format 1 hold hist as it was read then, so sim must be read in that way too.
+    first = int(model.attrs[VERSION_KEY]) == 1
+    series = Series.read(sim, "sim", periods=not first)
+    if first and has_own_period(series.data, series.time.step):
+        warn(
+            "model is of format 1, which takes ERA5's amounts to cover their time step, so sim is "
+            "read in that way too. Fit it again to read them over their own period."
+        )
     step = common_step({"model": stored["step"], "sim": series.time.step})
     preset = next((each for each in PRESETS if each.label == stored["preset"]), UNKNOWN)
     trained = xr.DataArray(0, attrs={"units": stored["units"]})
     measure = Measure.of({"model": trained, "sim": sim}, preset, step)
+    measure = dataclasses.replace(measure, real_lengths=not first)
     seen = {role: np.array(stored[role]["seen"]) for role in _ROLES}
     grouping.need_seen(grouping.labels(series.time), "sim", seen)
     obs = _sample(model, stored, "obs", None)
