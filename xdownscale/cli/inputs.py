@@ -148,7 +148,9 @@ def read(
         raise InputError(f"--layout-of names {listed(unknown)}; the inputs are {listed(files)}.")
     inputs = {}
     for role, (paths, span) in files.items():
-        data = _open(parsed, role, paths)
+        is_hist = role == "sim" and "hist" in files and paths == files["hist"][0]
+        is_hist = is_hist and "hist" in (parsed.layout_of or ())
+        data = _open(parsed, "hist" if is_hist else role, paths)
         time = time_dim(data)
         if span and time:
             data = data if data.indexes[time].is_monotonic_increasing else data.sortby(time)

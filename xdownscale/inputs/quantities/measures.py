@@ -45,7 +45,8 @@ class Measure:
             name, found = next(iter(known.items()))
             raise InputError(
                 f"Units on one side only: {name} is in {found!r}, but there are no units on "
-                f"{listed(bare)}. Set them, as in {bare[0]}.attrs['units'] = {found!r}."
+                f"{listed(bare)}. Set them, as in {bare[0]}.attrs['units'] = {found!r}, if "
+                "that is what they are (--units in the command)."
             )
         return cls(preset, next(iter(units.values())), step)
 

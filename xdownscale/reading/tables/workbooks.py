@@ -38,7 +38,9 @@ def read_sheets(raw: bytes, sheet: str | int | None, decimal: str | None) -> dic
         raise InputError("it is a zip archive, but no whole Excel workbook.") from None
     names = [each.title for each in book.worksheets]
     if sheet is not None:
-        if sheet not in names and str(sheet) not in map(str, range(len(names))):
+        numbered = str(sheet) in map(str, range(len(names)))
+        sheet = str(sheet) if not numbered and str(sheet) in names else sheet
+        if sheet not in names and not numbered:
             raise InputError(f"sheet={sheet!r} is unknown. The sheets are {listed(names)}.")
         names = [sheet if sheet in names else names[int(sheet)]]
     texts = {}
