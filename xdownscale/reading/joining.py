@@ -13,7 +13,7 @@ import xarray as xr
 from ..inputs.datasets import tidy
 from ..inputs.messages import InputError, listed
 from ..inputs.quantities.units import SAME, conversion
-from ..inputs.quantities.validity import masked
+from ..inputs.quantities.validity import LIMITS, masked
 from ..inputs.space.grids import SAME_PLACE, USUAL_NAMES
 from ..inputs.time.calendars import time_dim
 from .contents import Source
@@ -22,7 +22,6 @@ from .stations import are_series, join_tables, stems
 Files = Sequence[tuple[Source, xr.Dataset]]
 _PACKING = ("scale_factor", "add_offset", "dtype", "_FillValue", "missing_value", "_Unsigned")
 _DEGREES = {"rlat", "rlon", *USUAL_NAMES["latitude"], *USUAL_NAMES["longitude"]}
-_LIMITS = ("valid_range", "valid_min", "valid_max")
 #: The share of a cell by which the same axis may differ between files.
 _ROUNDING = 2e-3
 
@@ -111,7 +110,7 @@ def _join(name: Hashable, parts: Files) -> xr.DataArray:
         return first
     parts = sorted(parts, key=lambda part: part[1].indexes[time].min())
     arrays = [dataset[name] for _, dataset in parts]
-    storage = {repr([(a.encoding | a.attrs).get(k) for k in _PACKING + _LIMITS]) for a in arrays}
+    storage = {repr([(a.encoding | a.attrs).get(k) for k in _PACKING + LIMITS]) for a in arrays}
     if len(storage) > 1:
         arrays = [_unpacked(array) for array in arrays]
     for label in ("expver", "number"):  # ERA5's files have these in several forms, or not at all

@@ -14,7 +14,7 @@ from ..time.calendars import DAY
 from .units import conversion
 from .variables import recognise
 
-_KEYS = ("valid_range", "valid_min", "valid_max")
+LIMITS = ("valid_range", "valid_min", "valid_max")
 #: Ordinary values, in a preset's units. A range that admits none of them is in other units: xarray
 #: keeps attributes through arithmetic.
 _ORDINARY = {
@@ -67,11 +67,11 @@ def _blank(values: Any, low: float, high: float, doubted: str | None) -> Any:
 
 def masked(array: xr.DataArray) -> xr.DataArray:
     """Blank the values that the attributes call invalid, lazily, and drop those attributes."""
-    if array.dtype.kind not in "fiu" or not set(_KEYS) & set(array.attrs):
+    if array.dtype.kind not in "fiu" or not set(LIMITS) & set(array.attrs):
         return array
     ends = list(np.ravel(array.attrs.get("valid_range", [])))
     if len(ends) != 2:
-        ends = [np.ravel(array.attrs.get(key, []))[:1] for key in _KEYS[1:]]
+        ends = [np.ravel(array.attrs.get(key, []))[:1] for key in LIMITS[1:]]
     low, high = sorted(
         _limit(np.ravel(end)[0], side, array.dtype, array.encoding)
         if np.size(end) and end.dtype.kind in "fiu"
@@ -89,5 +89,5 @@ def masked(array: xr.DataArray) -> xr.DataArray:
             output_dtypes=[array.dtype if array.dtype.kind == "f" else np.float64],
         )
         result = array.copy(deep=False, data=values.data)
-    result.attrs = {key: value for key, value in array.attrs.items() if key not in _KEYS}
+    result.attrs = {key: value for key, value in array.attrs.items() if key not in LIMITS}
     return result
