@@ -19,7 +19,7 @@ from ..files import journal, stamps
 from ..files.locations import Location
 from ..inputs import chunks as working
 from ..inputs.formats import ORDER
-from ..inputs.messages import InputError, listed
+from ..inputs.messages import InputError, listed, warn
 from ..inputs.space.projections import is_mapping
 from ..inputs.time.bounds import honoured
 from ..inputs.time.calendars import time_dim
@@ -28,6 +28,7 @@ from .contents import Source
 from .grib import open_grib
 from .joining import combine, time_bounds
 from .netcdf import open_netcdf
+from .tables.endings import broken_row
 from .tables.table import read_csv
 
 Path = str | os.PathLike[str]
@@ -71,7 +72,13 @@ def _store(place: Location, **options: Any) -> xr.Dataset:
 
 def _table(source: Source, table: dict[str, Any]) -> xr.Dataset:
     content = source.read()
-    dataset = agencies.read(content, source.name, **table)
+    broken = broken_row(content)
+    dataset = agencies.read(content[:-broken] if broken else content, source.name, **table)
+    if broken:  # an agency writes every cell; a person may leave out the last ones
+        warn(
+            f"{source.name} may be cut off: its last row is short and has no line end. That row is "
+            f"{'read as it stands' if dataset is None else 'left out'}. Download the file again."
+        )
     return read_csv(content, **table) if dataset is None else dataset
 
 
