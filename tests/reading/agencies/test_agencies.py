@@ -168,8 +168,6 @@ FILES = {
         *("1_00045_00006 2_00020_00001 3_00020_00002", "01234500", None),
     ),
 }
-_CODES = pytest.mark.xfail(reason="pairing takes the digits of a parameter's code for a level")
-PAIRED = [pytest.param(name, marks=[_CODES] * (name == "usgs")) for name in FILES]
 
 
 def read(text, **options):
@@ -362,7 +360,7 @@ def test_saved_from_a_spreadsheet(date):
     )
 
 
-@pytest.mark.parametrize("layout", PAIRED)
+@pytest.mark.parametrize("layout", FILES)
 def test_from_download_to_indices(layout, tmp_path):
     (path := tmp_path / "download").write_text(FILES[layout][0], "utf-8")
     units = {"prcp": "mm", "tmax": "degC", "tmin": "degC"} if layout == "ghcn-export" else None
@@ -371,7 +369,7 @@ def test_from_download_to_indices(layout, tmp_path):
     assert_allclose(found[list(years)].to_array()[:, -3:].T, years * [1, 1, -1], atol=1e-3)
 
 
-@pytest.mark.parametrize("layout", PAIRED)
+@pytest.mark.parametrize("layout", FILES)
 def test_from_download_to_adjusted_model(layout, tmp_path):
     """The model is the station with a bias, so scaling must give back the station."""
     (obs := tmp_path / "download").write_text(FILES[layout][0], "utf-8")

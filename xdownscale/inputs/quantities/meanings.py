@@ -75,6 +75,7 @@ _NOT = {
 }
 _ALOFT = r"\d\s*(hpa|mb|mbar|millibars?|cm)\b|\b(?!10\b)\d{2,3}\s*m\b"
 _LEVELS = r"p?lev(el)?s?\d*|pressure(_level)?|isobaric\w*|depth"
+_USGS_CODE = r"^(\d+_)?0\d{4}(_\d{5})?$"
 _EXTREMES = {"maximum": "max", "minimum": "min"}
 
 
@@ -95,7 +96,8 @@ def _fits(array: xr.DataArray, meaning: str) -> bool:
 
 def _aloft(array: xr.DataArray) -> bool:
     """Tell whether a name or a coordinate places a variable away from the surface."""
-    return bool(re.fullmatch(r"ta?|hus|hur|[uv]a|.*\d\d\w*|ws2m", _key(array.name))) or any(
+    key = re.sub(_USGS_CODE, "", _key(array.name))
+    return bool(re.fullmatch(r"ta?|hus|hur|[uv]a|.*\d\d\w*|ws2m", key)) or any(
         re.fullmatch(_LEVELS, str(name).lower()) for name in (*array.dims, *array.coords)
     )
 
