@@ -70,6 +70,12 @@ SKILL = {
     "anomalies": "First remove the mean of each calendar month.",
     "step": "On a grid, how many cells away the neighbours are. Among stations, 1 is the nearest.",
     "dims": "The dimensions of space. None takes those of latitude and longitude.",
+    "edges": "The limits of the classes of distance, in km; a class without pairs is left out. "
+    "None takes classes that double, from about the distance between neighbours.",
+    "reach": "On a grid, partners are 1, 2, 4, ... and at most so many cells away along each axis. "
+    "A station's partners are so many nearest ones.",
+    "size": "The cells along each side of a block. The last blocks may be smaller.",
+    "quantiles": "A probability, or a list of them, which adds the dimension ``quantile``.",
     "base": "The first and last year that set the percentile thresholds. None takes all years.",
     "freq": "Annual, or monthly for the indices that are defined so.",
     "indices": "The indices wanted. None gives all that the variables allow.",

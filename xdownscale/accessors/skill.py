@@ -3,33 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 import xarray as xr
 
-from .base import Accessor, Data, Group, Held, Names, Quantity, Rename, documented, keywords, late
+from .base import Data, Group, Held, Names, Quantity, Rename, documented, keywords, late
+from .fields import Fields
 from .parameters import SKILL
 
 Side = Literal["upper", "lower"]
-_SERIES = ("truth", "baseline", "reference", "obs", "hist")
 _documented = documented(SKILL)
 
 
-class Skill(Accessor[Held]):
+class Skill(Fields[Held]):
     """Scores and indices, as ``out.skill`` or, typed, ``Skill(out)``.
 
-    Scores reduce time and keep every other dimension. They are in the units of `truth`, and lazy
-    if any input is. On a Dataset each shared variable is scored, and a score of several parts
-    names them as in ``tas_score``.
+    Scores reduce time, and those of fields reduce space too. They are in the units of `truth`, and
+    lazy if any input is. On a Dataset each shared variable is scored, and a score of several
+    parts names them as in ``tas_score``.
     """
-
-    def _run(self, score: str, arguments: dict[str, Any]) -> Any:
-        module, name = score.split(".")
-        series = {role: arguments[role] for role in _SERIES if role in arguments}
-        options = {key: value for key, value in keywords(arguments).items() if key not in series}
-        function = getattr(late(f"scores.{module}"), name)
-        rename = options.pop("rename", None)
-        return late("scores.inputs").each_variable(function, self._data, series, options, rename)
 
     @_documented
     def categories(

@@ -15,6 +15,7 @@ from ..inputs.time.calendars import time_dim
 from ..predictors.base import Model
 from ..scores.aspects import aspects
 from ..scores.inputs import OWN, Compared, named
+from ..scores.spatial.aspects import spatial_aspects
 from .splits import Split
 from .treatments import Treatment, along, resolve
 
@@ -171,7 +172,9 @@ def compare_aspects(
     xarray.Dataset
         Along ``series``, with ``"truth"`` last: the mean length of spells below and above 1 mm/day
         (rain) or the monthly mean, ``interannual_std``, and the lag-1 ``autocorrelation`` and
-        ``spatial_correlation`` of anomalies.
+        ``spatial_correlation`` of anomalies. Several places add ``texture`` and the ``correlogram``
+        of anomalies; a grid adds the means over blocks of 4 by 4 cells of ``block_variability``,
+        ``area_extremes`` and, for rain, ``wet_area``. These use the cells that all series have.
 
     Examples
     --------
@@ -185,8 +188,9 @@ def compare_aspects(
     if not labelled or "truth" in labelled:
         raise InputError("series must name one series or more, and none of them 'truth'.")
     given = Compared.of_several(labelled | {"truth": truth})
+    parts = zip([*labelled, "truth"], given.series, spatial_aspects(given), strict=True)
     found = {
-        name: aspects(given, key)
-        for name, key in zip([*labelled, "truth"], given.series, strict=True)
+        name: aspects(given, key).assign({each.name: each for each in spatial})
+        for name, key, spatial in parts
     }
     return along("series", found)  # type: ignore[no-any-return]

@@ -25,7 +25,8 @@ def anomalies_of(x: Any, months: Any) -> Any:
     return x - table.take(12 + months, axis=-1)
 
 
-def _correlate(*arguments: Any) -> None:
+def correlate(*arguments: Any) -> None:
+    """Correlate the first series of a tile with the last, or their anomalies."""
     *series, partners, months, out = arguments
     series = [x if months is None else anomalies_of(x, months) for x in series]
     pairs.correlations(series[0], series[-1], partners, out)
@@ -50,7 +51,7 @@ def autocorrelation(
         np.where(ticks[found] == wanted, found, -1),
         series.time.month - 1 if anomalies else None,
     )
-    result = per_cell(_correlate, [series], constants, "lag", len(lags))
+    result = per_cell(correlate, [series], constants, "lag", len(lags))
     return named(result.assign_coords(lag=list(lags)), "autocorrelation", "Autocorrelation", "1")
 
 
@@ -100,7 +101,7 @@ def spatial_correlation(
     found = []
     for moved in _neighbours(series.data, space, step):
         other = dataclasses.replace(series, data=series.data.copy(deep=False, data=moved.data))
-        found.append(per_cell(_correlate, [series, other], constants, FLAT, 1))
+        found.append(per_cell(correlate, [series, other], constants, FLAT, 1))
     both = xr.concat(found, FLAT, coords="minimal", compat="override", join="override")
     count = both.count(FLAT)
     mean = both.sum(FLAT) / count.where(count > 0)

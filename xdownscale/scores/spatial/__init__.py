@@ -1,0 +1,1 @@
+"""Scores of whole fields, which tell downscaling from interpolation."""
