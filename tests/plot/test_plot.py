@@ -52,3 +52,27 @@ def test_scores_are_medians_and_maps_hold_the_values(example):
     )
     with pytest.raises(InputError, match="Select first"):
         plot.bias_map(scores.mae)
+
+
+def test_fields_keep_their_cells_and_share_units_and_colours(example):
+    fine, truth = example.sim.tas, example.truth.tas
+    coarse, day = experiments.coarsen(fine, 2), truth.indexes["time"][40].strftime("%Y-%m-%d")
+    expected = [coarse[40] - 273.15, fine[40] - 273.15, truth[40]]
+    limits = min(x.min() for x in expected), max(x.max() for x in expected)
+    for maps in (
+        plot.fields(coarse, fine, truth, day),
+        plot.fields(coarse[40], fine[40], truth[40]),
+    ):
+        for ax, values in zip(maps, expected, strict=True):
+            np.testing.assert_allclose(ax.collections[0].get_array(), values, atol=1e-4)
+            np.testing.assert_allclose(ax.collections[0].get_clim(), limits, atol=1e-4)
+    with pytest.raises(InputError, match="model has 0 time steps"):
+        plot.fields(coarse, fine, truth, "1800-01-01")
+
+
+def test_aspects_are_drawn_for_each_series(example):
+    found = experiments.compare_aspects(example.hist.pr[:200], example.obs.pr[:200])
+    dots = plot.aspects(found, "wet_area").lines[:2]
+    np.testing.assert_allclose([dot.get_xdata()[0] for dot in dots], found.wet_area)
+    line = plot.correlogram(found).lines[1]
+    np.testing.assert_allclose(line.get_xydata().T, [found.distance, found.correlogram[1]])

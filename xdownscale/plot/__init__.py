@@ -10,16 +10,28 @@ if _util.find_spec("matplotlib") is None:
     raise ImportError("Figures need matplotlib, from the 'plot' extra: pip install matplotlib")
 
 from .maps import bias_map, skill_map, som_frequencies, som_patterns
-from .scores import autocorrelation, categories, drought, return_levels, subset_distance
+from .scores import (
+    aspects,
+    autocorrelation,
+    categories,
+    correlogram,
+    drought,
+    return_levels,
+    subset_distance,
+)
 from .series import annual_cycle, distributions, qq
+from .weather import fields
 
 __all__ = [
     "annual_cycle",
+    "aspects",
     "autocorrelation",
     "bias_map",
     "categories",
+    "correlogram",
     "distributions",
     "drought",
+    "fields",
     "qq",
     "return_levels",
     "skill_map",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,29 +15,48 @@ from ..predictors import SOM
 from .style import axes, label, need_dims, select
 
 
-def _colour_bar(ax: Axes, drawn: Any, words: str, **options: Any) -> None:
+def colour_bar(ax: Axes, drawn: Any, words: str, **options: Any) -> None:
+    """Put a colour bar beside the axes."""
     ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=words, **options)
 
 
-def _map(array: xr.DataArray, ax: Axes | None, most: float | None, cmap: str) -> Axes:
-    """Draw on a scale that is even about zero, up to `most` or else the largest value."""
+class Cells(NamedTuple):
+    """The values of a map, and their places."""
+
+    lon: Any
+    lat: Any
+    values: Any
+    regular: bool
+
+
+def located(array: xr.DataArray) -> Cells:
+    """Compute one field, with longitudes that keep it in one piece."""
     grid = find_grid(array)
     if grid is None or not grid.dims:
         raise InputError("A map needs several places, with latitudes and longitudes.")
     values, (lat, lon) = need_dims(array, *grid.dims).values, grid.points()
-    lon = min((lon, wrap(lon), lon % 360), key=lambda each: round(np.ptp(each), 6))  # one piece
-    limit = most or float(np.max(abs(values[np.isfinite(values)]), initial=0)) or 1.0
-    look: dict[str, Any] = {"cmap": cmap, "vmin": -limit, "vmax": limit}
-    ax = axes(ax)
-    if len(grid.dims) == 2 and min(values.shape) > 1:
-        order = np.argsort(lon[0]) if grid.regular else slice(None)
-        drawn: Any = ax.pcolormesh(
-            *(each[:, order] for each in (lon, lat, values)), shading="nearest", **look
-        )
-    else:
-        drawn = ax.scatter(lon, lat, c=values, s=90, edgecolors="0.2", **look)
+    lon = min((lon, wrap(lon), lon % 360), key=lambda each: round(np.ptp(each), 6))
+    return Cells(lon, lat, values, grid.regular)
+
+
+def draw_cells(ax: Axes, cells: Cells, look: Mapping[str, Any]) -> Any:
+    """Draw a grid as cells, and stations as dots."""
+    lon, lat, values, regular = cells
     ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", facecolor="0.8")
-    _colour_bar(ax, drawn, label(array), extend="min" if (values < -limit).any() else "neither")
+    if values.ndim == 2 and min(values.shape) > 1:
+        order = np.argsort(lon[0]) if regular else slice(None)
+        ordered = (each[:, order] for each in (lon, lat, values))
+        return ax.pcolormesh(*ordered, shading="nearest", **look)
+    return ax.scatter(lon, lat, c=values, s=90, edgecolors="0.2", **look)
+
+
+def _map(array: xr.DataArray, ax: Axes | None, most: float | None, cmap: str) -> Axes:
+    """Draw on a scale that is even about zero, up to `most` or else the largest value."""
+    cells = located(array)
+    values, ax = cells.values, axes(ax)
+    limit = most or float(np.max(abs(values[np.isfinite(values)]), initial=0)) or 1.0
+    drawn = draw_cells(ax, cells, {"cmap": cmap, "vmin": -limit, "vmax": limit})
+    colour_bar(ax, drawn, label(array), extend="min" if (values < -limit).any() else "neither")
     return ax
 
 
@@ -91,7 +110,7 @@ def som_frequencies(
     """
     shares, means = (_of_target(x, target, "row", "column") for x in (som.frequencies, som.means))
     ax = axes(ax)
-    _colour_bar(ax, ax.imshow(100 * shares, cmap="cividis", vmin=0), "Share of days (%)")
+    colour_bar(ax, ax.imshow(100 * shares, cmap="cividis", vmin=0), "Share of days (%)")
     for (row, column), mean in np.ndenumerate(means.values):
         colour = "black" if shares[row, column] > 0.55 * shares.max() else "white"
         ax.text(
@@ -143,5 +162,5 @@ def som_patterns(
     ax.hlines(np.arange(rows - 1) + 0.5, -0.5, columns - 0.5, color="white", linewidth=3)
     ax.vlines(np.arange(columns - 1) + 0.5, -0.5, rows - 0.5, color="white", linewidth=3)
     ax.set(xticks=range(columns), yticks=range(rows), xlabel="Column", ylabel="Row")
-    _colour_bar(ax, drawn, label(maps))
+    colour_bar(ax, drawn, label(maps))
     return ax

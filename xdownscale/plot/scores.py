@@ -105,6 +105,47 @@ def autocorrelation(correlations: Labelled, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def correlogram(correlations: Results, *, ax: Axes | None = None) -> Axes:
+    """Draw the correlation against distance, from ``correlogram`` or ``compare_aspects``.
+
+    Examples
+    --------
+    >>> xdownscale.plot.correlogram(obs.pr.skill.correlogram()).get_xlabel()
+    'Distance (km)'
+    """
+    ax = _lines(correlations, "correlogram", "distance", ax)[0]
+    ax.set(xlabel="Distance (km)", xlim=(0, None))
+    return ax
+
+
+def aspects(found: Results, aspect: str = "texture", *, ax: Axes | None = None) -> Axes:
+    """Draw one aspect from ``compare_aspects``: a dot for each series, and a line at the truth.
+
+    Examples
+    --------
+    >>> found = xdownscale.experiments.compare_aspects({"raw": hist.pr}, obs.pr)
+    >>> xdownscale.plot.aspects(found, "wet_area").get_xlabel()
+    'Wet share of a block with rain'
+    """
+    arrays = labelled(found, aspect)
+    first = next(iter(arrays.values()))
+    if "distance" in first.dims:
+        return correlogram(arrays, ax=ax)
+    if len({array.attrs.get("units") for array in arrays.values()}) > 1:
+        raise InputError("The results are in different units. Convert them to one.")
+    ax, names = axes(ax), []
+    for row, (array, look) in enumerate(styled(arrays)):
+        median = float(array.compute().median())
+        look.update(linestyle="none", markersize=9)
+        ax.plot(median, row, **look)
+        names.append(look["label"])
+        if look["label"] == "truth":
+            ax.axvline(median, color="0.5", linewidth=0.8, zorder=0)
+    ax.set_yticks(range(len(names)), names)
+    ax.set(xlabel=label(first), ylim=(len(names) - 0.5, -0.5))
+    return ax
+
+
 def drought(indicators: Results, indicator: str = "dry_spells", *, ax: Axes | None = None) -> Axes:
     """Draw one of the drought indicators, by spell class or by month.
 
