@@ -51,3 +51,35 @@ class Spatial(Adjusting[Held]):
         (1825, 6, 6)
         """
         return self._run("analogues", locals())
+
+    @declare("spatial.bcsd.adjust", together=True)
+    @_documented
+    def bcsd(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        pool: Names = None,
+        seed: int = 0,
+        context: Data | None = None,
+        rename: Rename = None,
+    ) -> Held:
+        """Downscale by daily bias correction and spatial disaggregation (Thrasher et al. 2012).
+
+        Quantiles are mapped on the model's grid. The anomalies are then interpolated, and laid on
+        the observed climatology, so they are as smooth as the model's.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> obs, hist, sim, _ = xdownscale.synthetic.example(
+        ...     training=(1991, 1995), future=(2091, 2095), shape=(6, 6), coarse=3
+        ... )
+        >>> sim.tas.downscale.bcsd(obs.tas, hist.tas).shape
+        (1825, 6, 6)
+        """
+        return self._run("bcsd", locals())

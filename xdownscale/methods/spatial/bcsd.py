@@ -1,0 +1,249 @@
+"""Daily BCSD: quantile mapping on the model's grid, then anomalies on the observed climatology."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...inputs.chunks import plan_chunks, shrink
+from ...inputs.datasets import Data, about
+from ...inputs.messages import InputError, names
+from ...inputs.quantities.extremes import pairs
+from ...inputs.quantities.measures import Measure
+from ...inputs.quantities.variables import recognise
+from ...inputs.series import Series, float_type
+from ...inputs.space.gathering import Part, gathering
+from ...inputs.space.grids import Grid
+from ...inputs.space.matching import onto
+from ...inputs.space.neighbourhoods import SQUARE, Neighbourhoods
+from ...inputs.space.weights import find_weights
+from ...inputs.time.calendars import DAY, Ints, TimeAxis, describe_step
+from ...inputs.time.groups import Grouping
+from ...kernels.machine.compile import Floats
+from ...kernels.machine.pools import deal
+from ...kernels.space import bcsd as kernels
+from ..job import Job, Sample, _need_wet_values
+from ..labels import described
+from ..options import Options, checked, for_variable
+from ..variables import signs
+from ..variables.limits import Limits
+from ..variables.ranges import keep_order
+from .analogues import Results, _described, _variables
+from .learned import _grid, _labelled, _time_last, by_member
+
+_YEARS = 9  # of the running mean
+
+
+def _job(options: Options, arrays: Mapping[str, Any]) -> Job:
+    """Check the series, and leave each on its own grid."""
+    pool = names(options["pool"])
+    if pooled := [dim for dim in pool if dim in arrays["obs"].dims]:
+        raise InputError(f"pool={pooled[0]!r} is also a dimension of obs. Pool only members.")
+    series = {
+        name: Series.read(arrays[name], name, pool if name == "hist" else ())
+        for name in ("obs", "hist", "sim")
+    }
+    for name, each in series.items():
+        _grid(each.data, name, "bcsd")
+        if (step := each.time.step or DAY) != DAY:
+            raise InputError(
+                f"bcsd needs daily data, but the time step of {name} is {describe_step(step)}. "
+                "Give daily values, or use analogues or cdft."
+            )
+    given = {name: each.data for name, each in series.items()}
+    measure = Measure.of(given, recognise(reversed(given.values())), DAY)
+    limits = Limits.of(options, measure)
+    series = {name: measure.convert(each, name) for name, each in series.items()}
+    (series["hist"],) = onto(series["sim"], "sim", {"hist": series["hist"]}, "linear")
+    training = [series["obs"].time, series["hist"].time]
+    grouping = Grouping.of("dayofyear", 2 * kernels.REACH + 1, training)
+    obs, hist, sim = (Sample.of(each, grouping) for each in series.values())
+    grouping.need_seen(sim.labels, "sim", {"obs": obs.labels, "hist": hist.labels})
+    measure.say_assumed()
+    _need_wet_values(obs.series, measure, limits)
+    return Job("bcsd", options, measure, limits, grouping, obs, hist, sim)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Trend:
+    """The model's slow change in each calendar month. Months count from January of a year."""
+
+    past: Ints
+    months: Ints
+    #: By year and month: the first year of its running mean.
+    starts: Ints
+    after_training: Any
+
+    @classmethod
+    def of(cls, hist: Series, sim: TimeAxis) -> _Trend:
+        year, month = sim.year - sim.year[0], sim.month - 1
+        starts = np.zeros((year[-1] + 1, 12), np.int64)
+        for k in np.unique(month):
+            first, last = year[month == k][[0, -1]]
+            centred = np.arange(len(starts)) - _YEARS // 2
+            starts[:, k] = np.maximum(np.minimum(centred, last - _YEARS + 1), first)
+        later = sim.year * 12 + sim.month > hist.time.year[-1] * 12 + hist.time.month[-1]
+        return cls(hist.each(hist.time.month - 1), year * 12 + month, starts, later)
+
+    def __call__(self, hist: Floats, sim: Floats) -> Any:
+        def sums(values: Floats, labels: Ints, size: int) -> Any:
+            valid = np.isfinite(values)
+            return np.stack([np.bincount(labels[valid], x[valid], size) for x in (values, valid)])
+
+        past = sums(hist, self.past, 12)
+        size = self.starts.size + 12 * _YEARS
+        own = sums(sim, self.months, size).reshape(2, -1, 12)
+        running: Any = sum(own[:, self.starts + k, np.arange(12)] for k in range(_YEARS))
+        with np.errstate(invalid="ignore"):
+            change = running[0] / running[1] - past[0] / past[1]
+        return np.nan_to_num(change).ravel()[self.months] * self.after_training
+
+
+def _draws(axis: TimeAxis, seed: int) -> Any:
+    """Draw one number for each date. All cells share it, so that fields stay whole."""
+    years, index = np.unique(axis.year, return_inverse=True)
+    table = np.array([np.random.default_rng([seed, y % 2**32]).random(366) for y in years.tolist()])
+    return table[index, axis.day_of_year]
+
+
+def _floats(part: Part) -> Any:
+    values = part.values
+    return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
+
+
+def _climatology(obs: Part, out: Any, *, days: Ints, additive: bool) -> None:
+    kernels.climatology(_floats(obs), obs.cells[:, 0].copy(), days, additive, out)
+
+
+def _coarsen(obs: Part, normals: Part, areas: Any, out: Any, *, days: Ints, additive: bool) -> None:
+    kernels.coarsen(_floats(obs), obs.cells, *normals, areas, days, additive, out)
+
+
+def _correct(
+    *parts: Any,
+    days: list[Ints],
+    conversions: list[Any],
+    trend: _Trend | None,
+    draws: Floats,
+) -> None:
+    """Write sim, mapped, and after it the coarse climatology."""
+    (means, *model, out), length = parts, len(draws)
+    dealt = deal(days[2], out.shape[1] - length)
+    for cell, result in enumerate(out):
+        obs, result[length:] = np.split(means.values[means.cells[cell, 0]], [len(days[0])])
+        hist, sim = (
+            part.values[part.cells[cell, 0]].astype(np.float64) * scale + offset
+            for part, (scale, offset) in zip(model, conversions, strict=True)
+        )
+        if trend is None:
+            hist, sim = (np.where(np.isfinite(x), np.maximum(x, 0), np.nan) for x in (hist, sim))
+        slow = trend(hist, sim) if trend else 0.0
+        to, source = ((x, np.argsort(x), d) for x, d in zip((obs, hist), days, strict=False))
+        kernels.map_days(to, source, sim - slow, dealt, draws, bool(trend), result[:length])
+        result[:length] += slow
+
+
+def _spread(coarse: Part, normals: Part, weights: Any, out: Any, *, constants: Any) -> None:
+    rows, (days, additive, limits) = normals.cells[:, 0].copy(), constants
+    kernels.spread(*coarse, normals.values, rows, weights, days, additive, limits, out)
+
+
+def _least(part: Part, out: Any, *, conversion: Any) -> None:
+    least = np.fmin.reduce(part.values, axis=1) * conversion[0] + conversion[1]
+    out[:, 0] = np.fmin.reduce(np.where(part.cells >= 0, least[part.cells], np.nan), axis=1)
+
+
+def _overlaps(near: Neighbourhoods, fine: Grid, coarse: Grid) -> tuple[Ints, Floats]:
+    """List the fine cells of each coarse one in use, with the areas that they share."""
+    if len(fine.dims) != 2 or min(*fine.sizes.values(), *coarse.sizes.values()) < 2:
+        return near.members, near.area[near.members]
+    cells, areas = find_weights(fine, coarse, "conservative")
+    return np.where(areas > 0, cells, -1)[near.used], areas[near.used]
+
+
+def _corners(near: Neighbourhoods) -> tuple[Ints, Floats]:
+    """List the coarse cells in use around each fine one, with their bilinear weights."""
+    spots = np.argsort(-near.bilinear, axis=1, kind="stable")[:, :4]
+    weights = np.take_along_axis(near.bilinear, spots, axis=1)
+    return np.where(weights > 0, near.stencils[near.own[:, None], spots], -1), weights
+
+
+def _downscale(job: Job) -> xr.DataArray:
+    obs, hist, sim = (each.series for each in (job.obs, job.hist, job.sim))
+    grid, coarse = _grid(obs.data, "obs", "bcsd"), _grid(sim.data, "sim", "bcsd")
+    near, limits, dtype = Neighbourhoods.of(coarse, grid, "bcsd"), job.limits, float_type(sim.data)
+    cell_bytes = obs.length * obs.data.dtype.itemsize + sim.length * dtype.itemsize
+    plan = plan_chunks([obs], cell_bytes)
+    tile = tuple((plan or shrink(grid.sizes, cell_bytes))[dim] for dim in grid.dims)
+    if plan is None and (hist.data.chunks or sim.data.chunks):
+        plan = dict(zip(grid.dims, tile, strict=True))
+    fine = _time_last(obs, grid, plan)
+    model = [_time_last(each, coarse, plan_chunks([each])) for each in (hist, sim)]
+    cells, used, year = tuple(grid.sizes.values()), len(near.used), job.grouping.count
+    each_cell, additive = np.arange(math.prod(cells))[:, None], limits.trace is None
+    observed: dict[str, Any] = {"days": job.obs.labels, "additive": additive}
+
+    kernel = partial(_climatology, **observed)
+    normals = gathering(kernel, [Part(fine, each_cell)], [], (*cells, year), tile, float)
+
+    members, areas = _overlaps(near, grid, coarse)
+    some = (min(max(4 * math.prod(tile) // members.shape[1], 1), SQUARE**2),)
+    parts, kernel = [Part(fine, members), Part(normals, members)], partial(_coarsen, **observed)
+    means = gathering(kernel, parts, [areas], (used, obs.length + year), some, float)
+
+    kernel = partial(
+        _correct,
+        days=[each.labels for each in (job.obs, job.hist, job.sim)],
+        conversions=[hist.conversion, sim.conversion],
+        trend=_Trend.of(hist, sim.time) if additive else None,
+        draws=_draws(sim.time, job.options["seed"]),
+    )
+    parts = [Part(means, np.arange(used)[:, None]), *(Part(x, near.used[:, None]) for x in model)]
+    mapped = gathering(kernel, parts, [], (used, sim.length + year), some, float)
+
+    corners, weights = _corners(near)
+    ends = zip((limits.trace, limits.low, limits.high), (-np.inf, -np.inf, np.inf), strict=True)
+    held = tuple(float(default if end is None else end) for end, default in ends)
+    kernel = partial(_spread, constants=(job.sim.labels, additive, held))
+    parts = [Part(mapped, corners), Part(normals, each_cell)]
+    values = gathering(kernel, parts, [weights], (*cells, sim.length), tile, dtype)
+    result = _labelled(values, sim, obs, grid)
+    result.attrs = described(job.measure, sim.data.attrs, obs.data.attrs)
+    if mappings := [name for name, c in result.coords.items() if "grid_mapping_name" in c.attrs]:
+        result.attrs["grid_mapping"] = mappings[0]
+    if not signs.in_doubt(job):
+        return result
+
+    def with_least(sample: Sample, values: Any) -> Sample:
+        part = Part(values, np.where(corners >= 0, near.used[corners], -1))
+        kernel = partial(_least, conversion=sample.series.conversion)
+        least = gathering(kernel, [part], [], (*cells, 1), tile, float)
+        stored = Series(xr.DataArray(least, dims=(*grid.dims, "__least__")), ("__least__",))
+        return dataclasses.replace(sample, stored_least=stored)
+
+    past, future = map(with_least, (job.hist, job.sim), model)
+    kept = signs.hold_at_zero(dataclasses.replace(job, hist=past, sim=future), result)
+    return result.copy(deep=False, data=kept.variable.transpose(*result.dims).data)
+
+
+def adjust(inputs: Mapping[str, Data], options: Options, call: str) -> Results:
+    """Downscale each variable alone, and keep minimum and maximum temperature in order."""
+
+    def one(variables: Any) -> Results:
+        results = {}
+        for name, arrays in variables.items():
+            with about(name):
+                own = checked("bcsd", for_variable(options, name))
+                results[name] = _downscale(_job(own, arrays))
+        for pair in pairs({name: [*arrays.values()] for name, arrays in variables.items()}):
+            keep_order(results, pair)
+        return results
+
+    variables = _variables(inputs, options)
+    return _described(by_member(one, variables, options["pool"]), variables, call, options)
