@@ -20,6 +20,9 @@ from .gathering import _by_block
 from .grids import Grid
 from .weights import Rows, find_rows
 
+#: Attributes that speak of the grid that an array leaves.
+PLACING = ("grid_mapping", "coordinates")
+
 
 @dataclass(frozen=True)
 class _Patch:
@@ -126,7 +129,7 @@ def to_grid(
         # Scalars of `like` that place nothing, such as a height, are not this array's.
         if coord.dims or name in target.names or "grid_mapping_name" in coord.attrs:
             coords[name] = coord
-    attrs = {k: v for k, v in array.attrs.items() if k not in ("grid_mapping", "coordinates")}
+    attrs = {k: v for k, v in array.attrs.items() if k not in PLACING}
     result = xr.DataArray(data, coords, (*others, *target.dims), array.name, attrs)
     first = min(map(array.dims.index, source.dims))
     ordered = array.dims if set(target.dims) <= set(array.dims) else target.dims
