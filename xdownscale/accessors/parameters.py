@@ -32,6 +32,7 @@ DOWNSCALE = {
     "takes it from the variable.",
     "preserve_mean": "Rescale each group so that its mean changes exactly as the model's does.",
     "pool": "Dimensions of hist, such as members, that are pooled for training.",
+    "across": "Dimensions of obs, such as stations, whose cells are adjusted jointly too.",
     "regrid": "The interpolation, when the model is on another grid than obs. ``'learned'`` "
     "learns it from obs, which must be finer. ``'conservative'`` takes means by area.",
     "seed": "The same seed gives the same result, whatever the chunks or workers.",

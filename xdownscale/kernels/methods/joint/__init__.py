@@ -1,0 +1,1 @@
+"""Kernels over several variables at once."""

@@ -1,0 +1,1 @@
+"""Methods that adjust several variables, or several places, at once."""
