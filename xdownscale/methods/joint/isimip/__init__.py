@@ -1,0 +1,1 @@
+"""ISIMIP3BASD."""
