@@ -172,3 +172,48 @@ def test_real_models_onto_observations(real, model, name, tested):
     assert 0.75 < roughness(out) / roughness(truth) < 1.3
     errors = [np.sqrt(np.nanmean((x.values - truth.values) ** 2)) for x in (out, plain)]
     assert errors[0] < 1.1 * errors[1]
+
+
+@pytest.mark.parametrize("name", ["tas", "pr"])
+def test_no_seam_at_the_edges_of_coarse_cells(real, name):
+    obs, truth = (
+        real(f"iberia/rcm_{r}")[name].isel(rlon=slice(28)) for r in ("historical", "rcp85")
+    )
+    hist, sim = (experiments.coarsen(x, 4) for x in (obs, truth))
+    jumps = [
+        (x - x.mean("time")).diff("rlon").var(["time", "rlat"]).values
+        for x in (sim.downscale.analogues(obs, hist), truth)
+    ]
+    ratios = [(jumps[0][k::4].mean() / jumps[1][k::4].mean()) ** 0.5 for k in range(4)]
+    assert ratios[3] == pytest.approx(np.mean(ratios[:3]), rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("step", "years", "name", "units"),
+    [("6h", 3, "rsds", "W m-2"), ("MS", 70, "pr", "mm/day"), ("D", 3, "hurs", "%")],
+)
+def test_other_steps_and_variables_round_the_globe(step, years, name, units):
+    time = xr.date_range("2001", str(2001 + years), freq=step, inclusive="left")
+    places = {"time": time, "lat": [-5.0, 5.0], "lon": np.arange(14) * 360 / 14}
+    weather = np.random.default_rng(0).beta(2, 2, (len(time), 2, 14))
+    day = (time.hour.values[:, None, None] > 0) | (step != "6h")
+    obs = xr.DataArray(100 * weather * day, places, name=name, attrs={"units": units})
+    hist = 0.8 * experiments.coarsen(obs, 2).reindex(lat=[0.0, 20.0], method="nearest")
+    out = (
+        hist.assign_attrs(units=units)
+        .rename(name)
+        .downscale.analogues(obs, hist.assign_attrs(units=units))
+    )
+    np.testing.assert_allclose(out.mean("time"), obs.mean("time"), rtol=0.03)
+    assert out.min() >= 0 and out.max() < 110
+    assert (out.values[~day[:, 0, 0]] == 0).all()
+
+
+def test_a_dense_network_of_stations(case):
+    obs, hist, sim, truth = (each.tas for each in case)
+    obs, truth = (
+        x.stack(station=["lat", "lon"]).reset_index("station")[:, ::2] for x in (obs, truth)
+    )
+    out = sim.downscale.analogues(obs, hist)
+    assert out.dims == ("time", "station")
+    assert abs(out.mean("time") - truth.mean("time")).max() < 0.2

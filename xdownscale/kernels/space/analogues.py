@@ -25,7 +25,8 @@ class Season(NamedTuple):
 
 def _features(obs: Sequence[Any], sim: Sequence[Any], node: int) -> tuple[Any, Any, Any]:
     """Return the patterns of obs and sim around a node, by day, and the usable observed days."""
-    observed, simulated = [], []
+    observed: list[Any] = []
+    simulated: list[Any] = []
     for o, f in zip(obs, sim, strict=True):
         present = o.cells[node] >= 0
         a, b = o.values[o.cells[node, present]], f.values[f.cells[node, present]]

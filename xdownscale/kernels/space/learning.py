@@ -90,7 +90,7 @@ def _filled(x: NDArray[Any], middle: int, additive: bool) -> Floats:
     return x
 
 
-def _centred(x: Floats, days: NDArray[np.bool_], additive: bool) -> tuple[Floats, Floats]:
+def _centred(x: Floats, days: Any, additive: bool) -> tuple[Floats, Floats]:
     x = x if days.all() else np.ascontiguousarray(x[:, days])
     means = x.mean(axis=1) if additive else np.zeros(len(x))
     return x - means[:, None] if additive else x, means
