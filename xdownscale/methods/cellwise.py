@@ -11,6 +11,7 @@ from ..inputs.datasets import (
     Data,
     about,
     as_dataset,
+    history,
     pick,
     shared_variables,
 )
@@ -26,6 +27,8 @@ from .options import (
 )
 from .running import run
 from .variables.ranges import between, derive_minimum, keep_order, range_options
+
+Results = dict[Hashable, xr.DataArray]
 
 
 def each_variable(
@@ -60,9 +63,7 @@ def temperature_pairs(
     return {pair: [between(each[pair.low], each[pair.high]) for each in datasets] for pair in found}
 
 
-def cellwise(
-    method: str, inputs: Mapping[str, Data], options: Options, call: str
-) -> dict[Hashable, xr.DataArray]:
+def cellwise(method: str, inputs: Mapping[str, Data], options: Options, call: str) -> Results:
     """Adjust sim, given obs and hist, variable by variable. `call` goes into the history."""
 
     def one(own: Options, sim: xr.DataArray, obs: xr.DataArray, hist: xr.DataArray) -> xr.DataArray:
@@ -75,3 +76,16 @@ def cellwise(
             derive_minimum(results, pair, one(range_options(own), *ranges), method, own)
         keep_order(results, pair)
     return results
+
+
+def by_variable(inputs: Mapping[str, Data], options: Options) -> dict[Hashable, dict[str, Any]]:
+    """Return the arrays of each variable by their role."""
+    return each_variable(inputs, options, lambda _, *arrays: dict(zip(inputs, arrays, strict=True)))
+
+
+def with_history(results: Results, variables: Any, call: str, options: Options) -> Results:
+    """Record the call in each result."""
+    return {
+        name: result.assign_attrs(history=history(variables[name]["sim"].attrs, call, options))
+        for name, result in results.items()
+    }

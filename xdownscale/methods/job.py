@@ -119,7 +119,7 @@ class Job:
                 need_times_seen(times.pop(wanted), wanted, times, by_hour)
         observed = series.pop("obs")
         measure.say_assumed()
-        _need_wet_values(observed, measure, limits)
+        need_wet_values(observed, measure, limits)
         placed = onto(observed, "obs", series, options["regrid"])
         past = by_label(placed[0], placed[-1], ("hist", "sim"))
         aligned = [observed, past, placed[-1]]
@@ -188,7 +188,7 @@ def _say_short(labels: dict[str, Ints], wanted: str, grouping: Grouping, a_day: 
             )
 
 
-def _need_wet_values(obs: Series, measure: Measure, limits: Limits) -> None:
+def need_wet_values(obs: Series, measure: Measure, limits: Limits) -> None:
     """Catch a flux that is taken for mm/day for want of units, where it costs no computing."""
     at_hand = measure.units is None and obs.data.chunks is None and obs.data.size
     if at_hand and limits.trace and 0 < float(obs.data.max()) < limits.trace:

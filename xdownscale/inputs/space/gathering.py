@@ -30,7 +30,7 @@ def _take(block: Any, places: Any) -> NDArray[Any]:
     return np.ascontiguousarray(np.asarray(block)[tuple(places)])
 
 
-def _by_block(needed: Ints, chunks: Any) -> tuple[Ints, list[tuple[tuple[int, ...], Ints]]]:
+def by_block(needed: Ints, chunks: Any) -> tuple[Ints, list[tuple[tuple[int, ...], Ints]]]:
     """Order flat cells by the block that holds them; list each block with their places in it."""
     places = np.array(np.unravel_index(needed, [sum(sizes) for sizes in chunks]))
     blocks = np.empty_like(places)
@@ -50,7 +50,7 @@ def _located(part: Part, targets: Ints) -> tuple[Ints, list[tuple[tuple[int, ...
     cells = part.cells[targets]
     needed = np.unique(np.append(cells[cells >= 0], max(cells.max(), 0)))
     chunks = getattr(part.values, "chunks", [(size,) for size in part.values.shape])
-    order, held = _by_block(needed, chunks[:-1])
+    order, held = by_block(needed, chunks[:-1])
     return np.where(cells >= 0, np.argsort(order)[np.searchsorted(needed, cells)], -1), held
 
 

@@ -16,7 +16,7 @@ from ...kernels.space.interpolation import interpolate
 from ..cells import coords_on
 from ..messages import InputError, warn
 from ..series import float_type
-from .gathering import _by_block
+from .gathering import by_block
 from .grids import Grid
 from .weights import Rows, find_rows
 
@@ -52,7 +52,7 @@ def _split(
     """List the cells that `targets` need of each source block, and index them in that order."""
     own = weights.take(targets.ravel())
     needed = np.unique(own.cells if own.cells.size else weights.cells[:1])
-    order, held = _by_block(needed, chunks)
+    order, held = by_block(needed, chunks)
     return own._replace(cells=np.argsort(order)[np.searchsorted(needed, own.cells)]), held
 
 

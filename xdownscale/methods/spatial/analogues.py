@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ...inputs.cells import per_cell
-from ...inputs.datasets import Data, about, history
+from ...inputs.datasets import Data, about
 from ...inputs.messages import InputError
 from ...inputs.quantities.extremes import pairs
 from ...inputs.series import Series
@@ -20,12 +20,11 @@ from ...inputs.time.groups import year_blocks
 from ...kernels.machine.pools import deal
 from ...kernels.methods.ordering import order_like
 from ...kernels.space.analogues import Season, add_texture, search
-from ..cellwise import cellwise, each_variable
+from ..cellwise import Results, by_variable, cellwise, with_history
 from ..options import Options, checked, for_variable
 from ..variables.ranges import keep_order
 from .learned import Learned, by_member, seasons_of
 
-Results = dict[Hashable, xr.DataArray]
 _NODES = 4  # in a tile
 _CLIMATE = 30  # years
 
@@ -103,10 +102,6 @@ def _with_texture(
     return marginals.copy(deep=False, data=ordered.variable.transpose(*marginals.dims).data)
 
 
-def _variables(inputs: Mapping[str, Data], options: Options) -> dict[Hashable, dict[str, Any]]:
-    return each_variable(inputs, options, lambda _, *arrays: dict(zip(inputs, arrays, strict=True)))
-
-
 def _learn(method: str, options: Options, variables: Any, purpose: str) -> dict[Hashable, Learned]:
     learned = {}
     for name, arrays in variables.items():
@@ -128,13 +123,6 @@ def _marginals(
     return cellwise(method, inputs, options | {"regrid": "linear"}, call)
 
 
-def _described(results: Results, variables: Any, call: str, options: Options) -> Results:
-    return {
-        name: result.assign_attrs(history=history(variables[name]["sim"].attrs, call, options))
-        for name, result in results.items()
-    }
-
-
 def on_learned_fields(
     method: str, inputs: Mapping[str, Data], options: Options, call: str
 ) -> Results:
@@ -145,8 +133,8 @@ def on_learned_fields(
             method, options, _learn(method, options, variables, "regrid='learned'"), call
         )
 
-    variables = _variables(inputs, options)
-    return _described(by_member(one, variables, options.get("pool")), variables, call, options)
+    variables = by_variable(inputs, options)
+    return with_history(by_member(one, variables, options.get("pool")), variables, call, options)
 
 
 def adjust(inputs: Mapping[str, Data], options: Options, call: str) -> Results:
@@ -173,5 +161,5 @@ def adjust(inputs: Mapping[str, Data], options: Options, call: str) -> Results:
             keep_order(results, pair)
         return results
 
-    variables = _variables(inputs, inner)
-    return _described(by_member(one, variables, inner.get("pool")), variables, call, options)
+    variables = by_variable(inputs, inner)
+    return with_history(by_member(one, variables, inner.get("pool")), variables, call, options)

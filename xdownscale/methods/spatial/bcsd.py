@@ -28,14 +28,14 @@ from ...inputs.time.groups import Grouping
 from ...kernels.machine.compile import Floats
 from ...kernels.machine.pools import deal
 from ...kernels.space import bcsd as kernels
-from ..job import Job, Sample, _need_wet_values
+from ..cellwise import Results, by_variable, with_history
+from ..job import Job, Sample, need_wet_values
 from ..labels import described
 from ..options import Options, checked, for_variable
 from ..variables import signs
 from ..variables.limits import Limits
 from ..variables.ranges import keep_order
-from .analogues import Results, _described, _variables
-from .learned import _grid, _labelled, _time_last, by_member
+from .learned import by_member, grid_of, labelled, time_last
 
 _YEARS = 9  # of the running mean
 
@@ -50,7 +50,7 @@ def _job(options: Options, arrays: Mapping[str, Any]) -> Job:
         for name in ("obs", "hist", "sim")
     }
     for name, each in series.items():
-        _grid(each.data, name, "bcsd")
+        grid_of(each.data, name, "bcsd")
         if (step := each.time.step or DAY) != DAY:
             raise InputError(
                 f"bcsd needs daily data, but the time step of {name} is {describe_step(step)}. "
@@ -66,7 +66,7 @@ def _job(options: Options, arrays: Mapping[str, Any]) -> Job:
     obs, hist, sim = (Sample.of(each, grouping) for each in series.values())
     grouping.need_seen(sim.labels, "sim", {"obs": obs.labels, "hist": hist.labels})
     measure.say_assumed()
-    _need_wet_values(obs.series, measure, limits)
+    need_wet_values(obs.series, measure, limits)
     return Job("bcsd", options, measure, limits, grouping, obs, hist, sim)
 
 
@@ -176,15 +176,15 @@ def _corners(near: Neighbourhoods) -> tuple[Ints, Floats]:
 
 def _downscale(job: Job) -> xr.DataArray:
     obs, hist, sim = (each.series for each in (job.obs, job.hist, job.sim))
-    grid, coarse = _grid(obs.data, "obs", "bcsd"), _grid(sim.data, "sim", "bcsd")
+    grid, coarse = grid_of(obs.data, "obs", "bcsd"), grid_of(sim.data, "sim", "bcsd")
     near, limits, dtype = Neighbourhoods.of(coarse, grid, "bcsd"), job.limits, float_type(sim.data)
     cell_bytes = obs.length * obs.data.dtype.itemsize + sim.length * dtype.itemsize
     plan = plan_chunks([obs], cell_bytes)
     tile = tuple((plan or shrink(grid.sizes, cell_bytes))[dim] for dim in grid.dims)
     if plan is None and (hist.data.chunks or sim.data.chunks):
         plan = dict(zip(grid.dims, tile, strict=True))
-    fine = _time_last(obs, grid, plan)
-    model = [_time_last(each, coarse, plan_chunks([each])) for each in (hist, sim)]
+    fine = time_last(obs, grid, plan)
+    model = [time_last(each, coarse, plan_chunks([each])) for each in (hist, sim)]
     cells, used, year = tuple(grid.sizes.values()), len(near.used), job.grouping.count
     each_cell, additive = np.arange(math.prod(cells))[:, None], limits.trace is None
     observed: dict[str, Any] = {"days": job.obs.labels, "additive": additive}
@@ -213,7 +213,7 @@ def _downscale(job: Job) -> xr.DataArray:
     kernel = partial(_spread, constants=(job.sim.labels, additive, held))
     parts = [Part(mapped, corners), Part(normals, each_cell)]
     values = gathering(kernel, parts, [weights], (*cells, sim.length), tile, dtype)
-    result = _labelled(values, sim, obs, grid)
+    result = labelled(values, sim, obs, grid)
     result.attrs = described(job.measure, sim.data.attrs, obs.data.attrs)
     if mappings := [name for name, c in result.coords.items() if "grid_mapping_name" in c.attrs]:
         result.attrs["grid_mapping"] = mappings[0]
@@ -245,5 +245,5 @@ def adjust(inputs: Mapping[str, Data], options: Options, call: str) -> Results:
             keep_order(results, pair)
         return results
 
-    variables = _variables(inputs, options)
-    return _described(by_member(one, variables, options["pool"]), variables, call, options)
+    variables = by_variable(inputs, options)
+    return with_history(by_member(one, variables, options["pool"]), variables, call, options)

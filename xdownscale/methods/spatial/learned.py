@@ -38,7 +38,8 @@ def seasons_of(axis: TimeAxis) -> Ints:
     return axis.month - 1 + 12 * (axis.second // step)
 
 
-def _grid(array: xr.DataArray, name: str, purpose: str) -> Grid:
+def grid_of(array: xr.DataArray, name: str, purpose: str) -> Grid:
+    """Return the grid of a field, or refuse what is none."""
     grid = find_grid(array)
     if grid is None or not grid.dims:
         raise InputError(
@@ -48,7 +49,7 @@ def _grid(array: xr.DataArray, name: str, purpose: str) -> Grid:
     return grid
 
 
-def _time_last(series: Series, grid: Grid, plan: Any) -> Any:
+def time_last(series: Series, grid: Grid, plan: Any) -> Any:
     """Return the values as (cells..., time), pooled members one after another."""
     values = conform(series, plan).transpose(*grid.dims, *series.core).data
     return values.reshape(*grid.sizes.values(), -1)
@@ -92,8 +93,8 @@ class Learned:
         pool = names(options.get("pool"))
         obs, sim = (Series.read(arrays[name], name) for name in ("obs", "sim"))
         hist = Series.read(arrays["hist"], "hist", pool)
-        grid, coarse = _grid(obs.data, "obs", purpose), _grid(sim.data, "sim", purpose)
-        _grid(hist.data, "hist", purpose)
+        grid, coarse = grid_of(obs.data, "obs", purpose), grid_of(sim.data, "sim", purpose)
+        grid_of(hist.data, "hist", purpose)
         near = Neighbourhoods.of(coarse, grid, purpose)
         (hist,) = onto(sim, "sim", {"hist": hist}, "linear")
         dtype = np.result_type(float_type(sim.data), float_type(obs.data))
@@ -103,7 +104,7 @@ class Learned:
         tile = tuple((plan or shrink(grid.sizes, cell_bytes))[dim] for dim in grid.dims)
         if plan is None and (hist.data.chunks or sim.data.chunks):
             plan = dict(zip(grid.dims, tile, strict=True))
-        fine, count = _time_last(obs, grid, plan), len(near.used)
+        fine, count = time_last(obs, grid, plan), len(near.used)
 
         def listed(values: Any, series: Series) -> xr.DataArray:
             like = series.data
@@ -112,7 +113,7 @@ class Learned:
             return xr.DataArray(values, coords, (CELL, *series.core), like.name, like.attrs)
 
         def in_use(series: Series) -> xr.DataArray:
-            part = Part(_time_last(series, coarse, plan_chunks([series])), near.used[:, None])
+            part = Part(time_last(series, coarse, plan_chunks([series])), near.used[:, None])
             size = (count, series.length)
             return listed(
                 gathering(_copy, [part], [], size, (SQUARE**2,), float_type(series.data)), series
@@ -138,12 +139,12 @@ class Learned:
         kernel = partial(learn, additive=additive, seasons=seasons_of(obs.time))
         shape = (*grid.sizes.values(), sum(lengths))
         fields = gathering(kernel, parts, [near.bilinear], shape, tile, dtype)
-        obs = dataclasses.replace(obs, data=_labelled(fine, obs, obs, grid))
+        obs = dataclasses.replace(obs, data=labelled(fine, obs, obs, grid))
         return cls(near, additive, obs, hist, sim, grid, tile, means, model[1], fields)
 
     def on_fine_grid(self, values: Any, like: Series) -> xr.DataArray:
         """Label values, shaped (fine cells..., time), that have the times of `like`."""
-        return _labelled(values.astype(float_type(like.data)), like, self.obs, self.grid)
+        return labelled(values.astype(float_type(like.data)), like, self.obs, self.grid)
 
     @property
     def inputs(self) -> dict[str, xr.DataArray]:
@@ -156,7 +157,7 @@ class Learned:
         }
 
 
-def _labelled(values: Any, like: Series, obs: Series, grid: Grid) -> xr.DataArray:
+def labelled(values: Any, like: Series, obs: Series, grid: Grid) -> xr.DataArray:
     """Give values the cells and units of obs, and all else of `like`."""
     array = like.data
     values = values.reshape(*grid.sizes.values(), *(array.sizes[dim] for dim in like.core))
