@@ -65,6 +65,8 @@ SKILL = {
     "where": "Count only the days where this is True, as from ``out_of_bounds``. Ranks are still "
     "among all days.",
     "pool": "Dimensions, such as members, that are taken together.",
+    "directions": "The energy distance of long samples is found from so many projections. None "
+    "takes all pairs of days, which is exact and slow.",
     "bins": "The number of equal bins over the range of both series.",
     "width": "The width of a bin instead, such as ``'0.5 K'``.",
     "lags": "The lags in time steps, or a number n for 1 to n.",

@@ -173,6 +173,35 @@ class Skill(Fields[Held]):
         return cast(Held, self._run("correlations.spatial_correlation", locals()))
 
     @_documented
+    def dependence(
+        self,
+        truth: xr.Dataset,
+        group: Group = None,
+        *,
+        directions: int | None = 128,
+        rename: Rename = None,
+    ) -> xr.Dataset:
+        """Compare how the variables of a Dataset go together. The dates need not match.
+
+        {parameters}
+
+        Returns
+        -------
+        xarray.Dataset
+            Along ``pair``, Spearman's ``rank_correlation``, the ``truth_correlation`` and their
+            difference ``correlation_error``; its mean absolute value ``mean_error``; and the
+            ``energy_distance`` between the joint distributions, which is 0 if they are equal.
+
+        Examples
+        --------
+        >>> found = truth.skill.dependence(truth)
+        >>> found.pair.values.tolist(), float(found.mean_error.max())
+        (['tas, pr'], 0.0)
+        """
+        score = late("scores.dependence").dependence
+        return cast(xr.Dataset, score(self._data, truth, group, directions, rename))
+
+    @_documented
     def summary(self, truth: Data, *, rename: Rename = None) -> xr.Dataset:
         """Return the bias, KS, PDF score and correlations; and daily errors if the dates match.
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import xarray as xr
 
 from ..inputs.cells import coords_on
-from ..inputs.datasets import Data, merged, pick
+from ..inputs.datasets import Data, about, merged, pick, shared_variables
 from ..inputs.messages import InputError, one_of, warn
+from ..inputs.pairing import Paired
 from ..inputs.time.calendars import time_dim
 from ..predictors.base import Model
 from ..scores.aspects import aspects
+from ..scores.dependence import jointly, mean_over
 from ..scores.inputs import OWN, Compared, named
 from ..scores.spatial.aspects import spatial_aspects
 from .splits import Split
@@ -155,9 +157,38 @@ def holdout(
     return folds[0] if isinstance(split, Split) else along("fold", folds)  # type: ignore[no-any-return]
 
 
-def compare_aspects(
-    series: xr.DataArray | Mapping[str, xr.DataArray], truth: xr.DataArray
-) -> xr.Dataset:
+def _aspects(given: Compared, labels: Sequence[str]) -> xr.Dataset:
+    parts = zip(labels, given.series, spatial_aspects(given), strict=True)
+    found = {
+        name: aspects(given, key).assign({each.name: each for each in spatial})
+        for name, key, spatial in parts
+    }
+    return along("series", found)  # type: ignore[no-any-return]
+
+
+def _joint_aspects(labelled: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Describe each variable that the Datasets share, and how they go together in a month."""
+    truth, *others = Paired.of(
+        {"truth": labelled["truth"]}
+        | {f"{OWN} {name!r}": each for name, each in labelled.items() if name != "truth"}
+    ).inputs.items()
+    variables, parts = {}, []
+    for variable, arrays in shared_variables(dict([*others, truth])).items():
+        with about(variable):
+            given = Compared.of_several(dict(zip(labelled, arrays, strict=True)), "month")
+            found = _aspects(given, list(labelled))
+        variables[variable] = given
+        parts.append(found.rename({name: f"{variable}_{name}" for name in found}))
+    if len(variables) > 1:
+        keys = zip(labelled, given.series, strict=True)
+        joint = along("series", {name: jointly(variables, key) for name, key in keys})
+        for name in ("rank_correlation", "mean_error", "energy_distance"):
+            parts.append(mean_over(joint[name], "month").rename(name))
+            parts[-1].attrs = joint[name].attrs
+    return merged(parts)
+
+
+def compare_aspects(series: Data | Mapping[str, Data], truth: Data) -> xr.Dataset:
     """Compare what no method calibrates, so that even in sample it is a fair test.
 
     Parameters
@@ -175,6 +206,9 @@ def compare_aspects(
         ``spatial_correlation`` of anomalies. Several places add ``texture`` and the ``correlogram``
         of anomalies; a grid adds the means over blocks of 4 by 4 cells of ``block_variability``,
         ``area_extremes`` and, for rain, ``wet_area``. These use the cells that all series have.
+        For Datasets these are named as in ``pr_spell_below``, beside the ``rank_correlation``,
+        ``mean_error`` and ``energy_distance`` of ``skill.dependence``, averaged over the months.
+        Methods for several variables do calibrate those three, so give them held-out years.
 
     Examples
     --------
@@ -187,10 +221,7 @@ def compare_aspects(
     labelled = {"series": series} if isinstance(series, xr.DataArray | xr.Dataset) else dict(series)
     if not labelled or "truth" in labelled:
         raise InputError("series must name one series or more, and none of them 'truth'.")
-    given = Compared.of_several(labelled | {"truth": truth})
-    parts = zip([*labelled, "truth"], given.series, spatial_aspects(given), strict=True)
-    found = {
-        name: aspects(given, key).assign({each.name: each for each in spatial})
-        for name, key, spatial in parts
-    }
-    return along("series", found)  # type: ignore[no-any-return]
+    labelled = labelled | {"truth": truth}
+    if all(isinstance(each, xr.Dataset) for each in labelled.values()):
+        return _joint_aspects(cast(dict[str, xr.Dataset], labelled))
+    return _aspects(Compared.of_several(labelled), list(labelled))

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter, SymmetricalLogLocator
 
 from ..inputs.messages import InputError
-from .style import Labelled, axes, label, labelled, legend, need_dims, styled
+from .style import Labelled, axes, label, labelled, legend, need_dims, plain, styled
 
 Results = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | xr.Dataset]
 _FLOOR = -100
@@ -131,6 +131,8 @@ def aspects(found: Results, aspect: str = "texture", *, ax: Axes | None = None) 
     first = next(iter(arrays.values()))
     if "distance" in first.dims:
         return correlogram(arrays, ax=ax)
+    if "pair" in first.dims:
+        return dependence(arrays, ax=ax)
     if len({array.attrs.get("units") for array in arrays.values()}) > 1:
         raise InputError("The results are in different units. Convert them to one.")
     ax, names = axes(ax), []
@@ -143,6 +145,40 @@ def aspects(found: Results, aspect: str = "texture", *, ax: Axes | None = None) 
             ax.axvline(median, color="0.5", linewidth=0.8, zorder=0)
     ax.set_yticks(range(len(names)), names)
     ax.set(xlabel=label(first), ylim=(len(names) - 0.5, -0.5))
+    return ax
+
+
+def dependence(found: Results, *, ax: Axes | None = None) -> Axes:
+    """Draw each pair's rank correlation, from ``dependence`` or ``compare_aspects``.
+
+    Examples
+    --------
+    >>> xdownscale.plot.dependence({"raw": sim.skill.dependence(truth)}).get_xlabel()
+    'Rank correlation'
+    """
+    arrays = labelled(found, "rank_correlation")
+    source = (
+        next(iter(found.values())) if not isinstance(found, xr.DataArray | xr.Dataset) else found
+    )
+    if isinstance(source, xr.Dataset) and "truth_correlation" in source:
+        arrays.setdefault("truth", source.truth_correlation)
+    if any("pair" not in array.dims for array in arrays.values()):
+        raise InputError("This figure needs the dimension 'pair', as from skill.dependence.")
+    pairs = list(dict.fromkeys(pair for array in arrays.values() for pair in array.pair.values))
+    ax, shifts = axes(ax), iter(np.linspace(-0.3, 0.3, len(arrays) + 2 - ("truth" in arrays))[1:])
+    for array, look in styled(arrays):
+        values = array.transpose("pair", ...).values.reshape(array.sizes["pair"], -1)
+        medians = [np.median(row[row == row]) if (row == row).any() else np.nan for row in values]
+        rows = np.array([pairs.index(pair) for pair in array.pair.values], float)
+        if look["label"] == "truth":
+            look.update(marker="|", markersize=22, markeredgewidth=1.5, zorder=1.5)
+        else:
+            rows += next(shifts)
+        ax.plot(medians, rows, **look | {"linestyle": "none"})
+    ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+    ax.set_yticks(range(len(pairs)), [plain(pair) for pair in pairs])
+    ax.set(xlabel=label(next(iter(arrays.values()))), ylim=(len(pairs) - 0.5, -0.5))
+    legend(ax, len(arrays))
     return ax
 
 
