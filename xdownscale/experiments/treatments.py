@@ -10,6 +10,7 @@ import xarray as xr
 from ..inputs.messages import InputError, names
 from ..methods.calls import downscale
 from ..methods.context import widened
+from ..methods.notices.coverage import years_chosen
 from ..methods.options import checked
 
 #: A method's name; its options with ``"method"``; or ``function(sim, obs, hist)``.
@@ -23,7 +24,7 @@ def resolve(treatment: Treatment, run: Any = None) -> Callable[[Any, Any, Any], 
     If every sim is cut from one `run`, that is the context of those that are short.
     """
     if callable(treatment):
-        return treatment
+        return years_chosen()(treatment)
     options = {"method": treatment} if isinstance(treatment, str) else treatment
     if not isinstance(options, Mapping) or "method" not in options:
         raise InputError(
@@ -33,6 +34,7 @@ def resolve(treatment: Treatment, run: Any = None) -> Callable[[Any, Any, Any], 
     method, rest = options["method"], {k: v for k, v in options.items() if k != "method"}
     checked(method, {k: v for k, v in rest.items() if not isinstance(v, Mapping)})
 
+    @years_chosen()
     def adjust(sim: Any, obs: Any, hist: Any) -> Any:
         context = None if run is None else widened(method, rest, sim, obs, hist, run)
         return downscale(method, sim, obs, hist, rest, context, trusted=True)

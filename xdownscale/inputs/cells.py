@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,17 @@ _RESULT = "__result__"
 ACCEPTED = "accepted"
 
 
+@dataclass(frozen=True)
+class Watched(Series):
+    """A series whose blocks are looked at on their way to a kernel.
+
+    Of a kernel's watched series, the first's ``watch(blocks, dims)`` is called. It is given the
+    watch and the block of each, and the dimensions of the cells, against which blocks broadcast.
+    """
+
+    watch: Any = None
+
+
 def threads() -> int:
     """Count the threads for in-memory input: all cores, but one inside another pool's worker."""
     if threading.current_thread() is not threading.main_thread():
@@ -29,11 +41,15 @@ def threads() -> int:
     return max(1, int(asked) if asked.isdigit() else cores or 1)
 
 
-def _run(*arrays: NDArray[Any], ranks: list[int], **job: Any) -> NDArray[Any]:
+def _run(*arrays: NDArray[Any], ranks: list[int], watching: Any = None, **job: Any) -> NDArray[Any]:
     flat = [
         array if rank == 1 else array.reshape(*array.shape[: array.ndim - rank], -1)
         for array, rank in zip(map(np.asarray, arrays), ranks, strict=True)
     ]
+    if watching and all(array.size for array in flat):
+        watches, dims = watching
+        blocks = [(watch, flat[number]) for number, watch in watches]
+        blocks[0][0](blocks, dims)
     return over_cells(arrays=flat, **job)
 
 
@@ -78,6 +94,8 @@ def per_cell(
         "dtype": np.dtype(dtype),
         "threads": threads() if plan is None else 1,
     }
+    if watches := [(k, each.watch) for k, each in enumerate(series) if isinstance(each, Watched)]:
+        job["watching"] = watches, list(dict.fromkeys(d for s in series for d in s.cell_dims))
     result = xr.apply_ufunc(
         _run,
         *variables,

@@ -22,6 +22,8 @@ from ..inputs.time.groups import Grouping, year_blocks
 from ..kernels import moments
 from ..kernels.methods.options import Options as KernelOptions
 from .catalogue import METHODS
+from .notices.coverage import say_other_years, say_unplaced
+from .notices.watch import as_moments, watched
 from .options import Options
 from .variables.ceiling import SHARES, Ceiling
 from .variables.limits import Limits
@@ -59,6 +61,10 @@ class Sample:
         """The series on the times that it came with."""
         return self.series if self.unfolded is None else self.unfolded.source
 
+    def watched(self, role: str, measure: Measure) -> Sample:
+        """Have the values checked as they pass."""
+        return dataclasses.replace(self, series=watched(self.series, role, measure))
+
     def as_shares(self, step: int | None, hist: Sample | None = None) -> Sample:
         """Divide the values by their seasonal ceiling, or by that of `hist` if they are too few."""
         ceiling = Ceiling.of(self.series, step)
@@ -71,7 +77,7 @@ class Sample:
         if self.stored_moments is not None:
             return self.stored_moments
         table = per_cell(moments.moments, [self.series], [self.labels], "moment", 3 * self.groups)
-        return Series(table, ("moment",))
+        return as_moments(Series(table, ("moment",)), self.series)
 
 
 @dataclass(frozen=True)
@@ -122,11 +128,15 @@ class Job:
         need_wet_values(observed, measure, limits)
         placed = onto(observed, "obs", series, options["regrid"])
         past = by_label(placed[0], placed[-1], ("hist", "sim"))
+        say_other_years(*training)
+        say_unplaced(observed, "obs", placed[-1], list(series)[-1])
         aligned = [observed, past, placed[-1]]
         if by_hour:
             samples = Sample.by_time_of_day(aligned, grouping, by_hour)
         else:
             samples = [Sample.of(each, grouping) for each in aligned]
+        for k, role in enumerate(("obs", *series)):
+            samples[k] = samples[k].watched(role, measure)
         job = cls(method, options, measure, limits, grouping, samples[0], samples[1], samples[2])
         if not _under_ceiling(method, options, measure):
             return job

@@ -29,6 +29,8 @@ from ...kernels.samples import ON_THRESHOLD
 from ..catalogue import METHODS
 from ..job import Job, Sample
 from ..labels import KEPT
+from ..notices.coverage import say_unplaced
+from ..notices.watch import compared
 from ..options import Options, checked
 from ..running import run
 from ..variables import signs
@@ -40,6 +42,16 @@ _ROLES = ("obs", "hist")
 
 def _condense(series: Any, order: Any, edges: Any, trace: float, out: Any) -> None:
     knots.condense(series, order, edges, trace, np.empty(padded(len(order)), np.int32), out)
+
+
+def _with_moments(job: Job) -> Job:
+    """Work out the moments of obs and hist, and compare them: no other step sees both."""
+    tables = compared(job.obs.moments(), job.hist.moments())
+    obs, hist = (
+        dataclasses.replace(sample, stored_moments=table)
+        for sample, table in zip((job.obs, job.hist), tables, strict=True)
+    )
+    return dataclasses.replace(job, obs=obs, hist=hist)
 
 
 def _moments(sample: Sample, prefix: str = "") -> dict[str, xr.DataArray]:
@@ -93,6 +105,7 @@ def train(
 ) -> tuple[xr.Dataset, dict[str, Any]]:
     """Return the tables of one variable, named with `prefix`, and their description."""
     job = Job.of(method, checked(method, own), None, obs, hist)
+    job = dataclasses.replace(job, real=_with_moments(job.real)) if job.real else _with_moments(job)
     described = {
         "name": hist.name,
         "prefix": prefix,
@@ -187,6 +200,8 @@ def adjust(
         obs.series, "model", {"sim": measure.convert(series, "sim")}, options["regrid"]
     )
     hist, own = _sample(model, stored, "hist", series), _grouped(series, grouping, stored)
+    say_unplaced(obs.series, "The obs of model", series, "sim")
+    own = own.watched("sim", measure)
     limits = Limits(**stored["limits"]).with_ends_of(preset)
     job = Job(method, options, measure, limits, grouping, obs, hist, own)
     if obs.ceiling is not None:

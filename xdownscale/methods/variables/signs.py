@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from ...inputs.cells import per_cell
-from ...inputs.messages import warn
+from ...inputs.messages import forget, warn, warn_once
 from ...inputs.quantities.variables import UNKNOWN
 from ...inputs.series import Series
 from ...kernels.machine.compile import Floats
@@ -62,9 +63,12 @@ def hold_at_zero(job: Job, result: xr.DataArray) -> xr.DataArray:
         "kind='multiplicative' if it cannot be negative, or bounds=(None, None) if it can."
     )
     series = [Series(result, (job.time_dim,)), *map(least, (job.obs, job.hist, job.sim))]
-    said: list[str] = []
     lazy = any(each.data.chunks is not None for each in series)
-    held = job.run(_hold, series, [warn if lazy else said.append, message], result.dtype)
+    said: list[str] = []
+    topic = message, "" if result.chunks is None else result.data.name
+    forget(lambda each: each == topic)
+    say = partial(warn_once, topic) if lazy else said.append
+    held = job.run(_hold, series, [say, message], result.dtype)
     if said:
         warn(message)
     return held
