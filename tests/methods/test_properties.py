@@ -98,6 +98,7 @@ def test_a_degenerate_cell_is_plausible_and_disturbs_no_other(method, role, flaw
 
 @pytest.mark.parametrize("model", [0.0, 1e-12, 0.04])
 @pytest.mark.parametrize("drizzly", [0.05, 1.0])
+@pytest.mark.filterwarnings("ignore:.*suggests other units")  # a model of 1e-12
 def test_a_dry_model_does_not_turn_drizzle_into_floods(method, model, drizzly):
     random = np.random.default_rng(0)
     obs = rain(random.gamma(0.7, 6, 3650) * (random.random(3650) < 0.4))
@@ -126,6 +127,7 @@ def test_each_series_is_grouped_on_its_own_calendar(method, calendars):
     assert out.time.equals(made[0 if method in ("cfm", "qp") else 2].time)
 
 
+@pytest.mark.filterwarnings("ignore:obs and hist cover different years")  # members laid end to end
 def test_members_broadcast_or_pool(method):
     runs = [
         synthetic.example(training=(1991, 1993), future=(2091, 2092), shape=(2, 3), member=k)

@@ -74,6 +74,7 @@ def test_a_gcm_onto_other_grids(real, target):
     np.testing.assert_allclose(out.tas.mean("time"), obs.tas.mean("time"), atol=0.1)  # NaN at sea
 
 
+@pytest.mark.filterwarnings("ignore:obs and hist cover different years")  # of one file
 def test_every_era5_variable_stays_in_its_range(real):
     era = real("canada/era5_cities_1990-1993")
     obs, hist, sim = years(era, 1990, 1991), years(era, 1992, 1992), years(era, 1993, 1993)

@@ -67,6 +67,7 @@ def test_bad_options(method, options, message):
         getattr(X.downscale, method)(X, X, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*probably a running total")  # a ramp
 def test_what_is_assumed_without_units():
     bare = rain(np.linspace(0, 9, 365), units=None)
     with pytest.warns(UserWarning, match="No input has units.*mm/day") as notes:

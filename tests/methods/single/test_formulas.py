@@ -66,12 +66,14 @@ def test_ties_share_their_mean_rank():
     np.testing.assert_allclose(sim.downscale.qdm(obs, hist), expected, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*impossible for temperature")  # far out on purpose
 def test_all_out_of_bounds_takes_the_correction_of_the_extreme():
     obs, hist, _ = three(False)
     out = (hist + 100).assign_attrs(units="degC").downscale.qm(obs, hist, group=None, tail_points=1)
     np.testing.assert_allclose(out, hist + 100 + obs.max() - hist.max())
 
 
+@pytest.mark.filterwarnings("ignore:.*probably a running total")  # a ramp
 def test_the_ratio_is_capped_where_the_model_is_nearly_dry():
     ramp = np.linspace(1, 2, 365)
     out = rain(5 * ramp).downscale.qdm(rain(3 * ramp), rain(0.2 * ramp), group=None)
@@ -93,6 +95,7 @@ def test_bounds_in_any_units(example):
     np.testing.assert_allclose(out, sim.downscale.qdm(obs, hist).clip(0, 20), atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*probably a running total")  # a ramp
 def test_qp_changes_the_dry_days_next_to_dry_spells():
     week = np.array([0, 0, 5, 6, 7, 8, 9.0])
     obs = rain(np.tile(week, 200))

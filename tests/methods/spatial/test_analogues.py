@@ -27,6 +27,7 @@ def roughness(x):
     return 1 - np.nanmean(np.concatenate([each.ravel() for each in pairs]))
 
 
+@pytest.mark.filterwarnings("ignore:.*impossible for temperature")  # anomalies
 def test_a_cell_that_is_linear_in_its_neighbours_is_learned():
     random, time = np.random.default_rng(0), xr.date_range("2001", periods=1500)
     grid = {"time": time, "lat": np.arange(5.0), "lon": np.arange(5.0)}

@@ -64,6 +64,7 @@ def test_any_names(inputs, low, high, described):
     np.testing.assert_array_equal(out[low], expected.tasmin)
 
 
+@pytest.mark.filterwarnings("ignore:.*impossible for temperature")  # arbitrary numbers
 def test_other_minima_and_maxima_are_left_alone(inputs):
     sim, obs, hist = (each.rename(tasmin="psmin", tasmax="psmax") + 1000 for each in inputs)
     for array in (each[name] for each in (sim, obs, hist) for name in each):
