@@ -39,7 +39,7 @@ def _ends(values: NDArray[Any]) -> tuple[float, float]:
     return low, high
 
 
-def _few(usable: NDArray[Any], whole: bool) -> list[tuple[int, ...]]:
+def _few(usable: NDArray[Any], whole: bool) -> list[tuple[Any, ...]]:
     """Choose cells that are spread over a block: fewer in a small block of a large input."""
     places = np.argwhere(usable)
     count = min(len(places), _FEW if whole else min(_FEW, 2 + len(places) // 256))
@@ -96,7 +96,7 @@ class Look:
         elif preset.accumulates and (self.measure.step or DAY) <= DAY and cells:
             if TIME_OF_DAY in dims:
                 axis = dims.index(TIME_OF_DAY) - len(dims) + block.ndim - 1
-                cells = [(*cell[:axis], slice(None), *cell[axis + 1 :]) for cell in cells]  # type: ignore[misc]
+                cells = [(*cell[:axis], slice(None), *cell[axis + 1 :]) for cell in cells]
             tables = (np.atleast_2d(block[cell][..., :4000]).astype(float) for cell in cells)
             if 2 * sum(runs_up(each, preset == RAIN) for each in tables) >= len(cells):
                 self._say(
