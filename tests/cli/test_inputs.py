@@ -15,7 +15,7 @@ def files(tmp_path, monkeypatch):
     """A station of 2003 to 2008 at 10 degC, and a model of 2001 to 2006 that warms 1 K a year."""
     monkeypatch.chdir(tmp_path)
     days = pd.date_range("2003", "2008-12-31")
-    rain = np.arange(len(days)) % 7
+    rain = 3 * np.arange(len(days)) % 7
     table = {"date": days, "station": "Oslo", "TMAX (degC)": 10.0, "PRCP": rain}
     pd.DataFrame(table).to_csv("s.csv", index=False)
     time = xr.date_range("2001", "2006-12-31", calendar="noleap", use_cftime=True)
