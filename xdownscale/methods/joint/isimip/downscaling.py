@@ -20,7 +20,7 @@ from ....inputs.space.grids import Floats, Grid, find_grid, on_sphere, wrap
 from ....inputs.space.neighbourhoods import SQUARE, _members
 from ....inputs.space.weights import Ints, find_weights
 from ....kernels.methods.isimip.downscaling import Ends, Step
-from ...spatial.learned import _labelled, _means, _time_last, by_member
+from ...spatial.learned import _means, by_member, labelled, time_last
 
 _FINER = 1.9  # the least ratio of the cells' areas: 2, with room for their change with latitude
 
@@ -164,14 +164,14 @@ class Nest:
         tile = shrink(self.coarse.sizes, size * series.length * dtype.itemsize)
         means = gathering(
             _means,
-            [Part(_time_last(series, self.fine, plan_chunks([series])), members)],
+            [Part(time_last(series, self.fine, plan_chunks([series])), members)],
             [self.area[members]],
             (*self.model.shape, series.length),
             tuple(tile.values()),
             dtype,
         )
         model = Series(self.model.assign_attrs(series.data.attrs), ())
-        return _labelled(means, series, model, self.coarse)
+        return labelled(means, series, model, self.coarse)
 
     def _keys(self) -> Ints:
         """Name each block by its place, so that its draws are the same in any region."""
@@ -187,8 +187,8 @@ class Nest:
         blocks = gathering(
             partial(_blocks, Step(seen.time.month, model.time.month, *options), size),
             [
-                Part(_time_last(seen, self.fine, plan), cells[:, None]),
-                Part(_time_last(model, self.coarse, plan_chunks([model])), corners),
+                Part(time_last(seen, self.fine, plan), cells[:, None]),
+                Part(time_last(model, self.coarse, plan_chunks([model])), corners),
             ],
             [self.weights[cells], self.area[cells], self._keys().repeat(size)],
             (count, size, model.length),
@@ -201,4 +201,4 @@ class Nest:
         shape = (*self.fine.sizes.values(), model.length)
         tile = tuple(plan[dim] for dim in self.fine.dims)
         values = gathering(_placed, [Part(blocks, rows)], [], shape, tile, dtype)
-        return _labelled(values, model, seen, self.fine)
+        return labelled(values, model, seen, self.fine)
