@@ -72,8 +72,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--model-station", metavar="LABEL", help="the model's station that goes with that one")
 
 
-def _open(parsed: argparse.Namespace, role: str, paths: Sequence[str]) -> xr.Dataset:
-    options = {name: getattr(parsed, name) for name in _CSV}
+def _open(
+    parsed: argparse.Namespace, role: str, paths: Sequence[str], units: Any = None
+) -> xr.Dataset:
+    options = {name: getattr(parsed, name) for name in _CSV} | {"units": units}
     if role not in (parsed.layout_of or _OBSERVED):
         return opening.open(paths, **options)
     options |= {name: getattr(parsed, name) for name in _LAYOUT}
@@ -94,6 +96,14 @@ def _called(name: str, data: xr.Dataset, rename: dict[str, str]) -> list[Hashabl
     """Find a variable that a flag names: by its name, its new name, or CMIP's name for it."""
     told: list[Hashable] = [old for old, new in rename.items() if new == name and old in data]
     return [name] if name in data.data_vars else told or having(name, data.data_vars.values())
+
+
+def _stated(parsed: argparse.Namespace, role: str, data: xr.Dataset) -> dict[Hashable, str]:
+    """Return the units given for this input alone. They may change how an agency's file is read."""
+    found = (re.fullmatch(rf"{role}:([^=]+)=(.+)", text) for text in parsed.units)
+    rename = {_spelled(old, {role: data}): new for old, new in parsed.rename}
+    named = [(_called(_spelled(m[1], {role: data}), data, rename), m[2]) for m in found if m]
+    return {names[0]: units for names, units in named if len(names) == 1}
 
 
 def _units(parsed: argparse.Namespace, inputs: Inputs, rename: dict[str, str]) -> None:
@@ -151,6 +161,8 @@ def read(
         is_hist = role == "sim" and "hist" in files and paths == files["hist"][0]
         is_hist = is_hist and "hist" in (parsed.layout_of or ())
         data = _open(parsed, "hist" if is_hist else role, paths)
+        if stated := _stated(parsed, role, data):
+            data = _open(parsed, "hist" if is_hist else role, paths, stated)
         time = time_dim(data)
         if span and time:
             data = data if data.indexes[time].is_monotonic_increasing else data.sortby(time)

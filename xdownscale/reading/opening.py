@@ -79,7 +79,8 @@ def _table(source: Source, table: dict[str, Any]) -> xr.Dataset:
             f"{source.name} may be cut off: its last row is short and has no line end. That row is "
             f"{'read as it stands' if dataset is None else 'left out'}. Download the file again."
         )
-    return read_csv(content, **table) if dataset is None else dataset
+    plain = {name: value for name, value in table.items() if name != "units"}
+    return read_csv(content, **plain) if dataset is None else dataset
 
 
 def _archive(source: Source, table: dict[str, Any], **options: Any) -> list[_Part]:
@@ -274,6 +275,9 @@ def open(
     table: dict[str, Any] = {**csv, "century": century, "calendar": calendar, "missing": codes}
     layout = {"columns": columns, "stations": stations, "station_column": station_column}
     table |= {k: v for k, v in (layout | {"sheet": sheet}).items() if v is not None}
+    # Units such as "0.1 mm" describe an agency's own numbers, which must then stay as they are.
+    own_names = {new: old for old, new in (rename or {}).items()}
+    table["units"] = {own_names.get(name, name): given for name, given in (units or {}).items()}
     places = list(dict.fromkeys(expand(path, storage_options)))
     parts = [part for place in places for part in _open(place, table)]
     indexes = (part.dataset.indexes.get(time_dim(part.dataset)) for part in parts)

@@ -395,3 +395,13 @@ def test_from_download_to_adjusted_model(layout, tmp_path):
     ):
         scale, offset = conversion(found[name].units, given, water=True, seconds=86400)
         assert_allclose(found[name].squeeze() * scale + offset, values, atol=0.02)
+
+
+def test_stated_tenths_mean_the_same_in_open_and_in_the_command(tmp_path):
+    rows = [f"1,{day:%Y%m%d},83" for day in pd.date_range("2003", "2003-12-31")]
+    (path := tmp_path / "knmi.txt").write_text("\n".join(["STN,YYYYMMDD,TX", *rows]))
+    found = xdownscale.open(path, units={"tasmax": "0.1 degC"}, rename={"tx": "tasmax"}).tasmax
+    assert (found[0], found.units) == (83, "0.1 degC")
+    words = ["adjust", "--method", "scale", "--obs", str(path), "--hist", str(path)]
+    assert main([*words, "--units", "obs:TX=0.1 degC", "--out", str(tmp_path / "a.zarr")]) == 0
+    assert_allclose(xdownscale.open(tmp_path / "a.zarr").tx, 83)
