@@ -42,7 +42,7 @@ def _nodes(place: Floats, size: int, circular: bool) -> list[tuple[Ints, Floats]
     return [(nodes[low], 1 - share), (nodes[low + 1] % size, share)]
 
 
-def _members(own: Ints, count: int) -> Ints:
+def members_of(own: Ints, count: int) -> Ints:
     """List the fine cells of each coarse one, padded with -1."""
     placed = np.flatnonzero(own >= 0)
     order = placed[np.argsort(own[placed], kind="stable")]
@@ -121,7 +121,7 @@ class Neighbourhoods:
         needed = np.unique(nodes[blend > 0])
         return cls(
             table[j, i],
-            _members(own, len(cells)),
+            members_of(own, len(cells)),
             around[j, i].reshape(len(cells), -1),
             own,
             np.cos(np.radians(fine.points()[0].ravel())) + 1e-9

@@ -55,7 +55,8 @@ def time_last(series: Series, grid: Grid, plan: Any) -> Any:
     return values.reshape(*grid.sizes.values(), -1)
 
 
-def _means(fine: Part, areas: Any, out: Any) -> None:
+def coarse_means(fine: Part, areas: Any, out: Any) -> None:
+    """Write the area mean of each coarse cell of a tile."""
     area_means(fine.values.astype(out.dtype, copy=False), fine.cells, areas, out)
 
 
@@ -122,7 +123,7 @@ class Learned:
         # So many coarse cells hold about as many fine ones as a tile does.
         some = min(max(4 * math.prod(tile) // near.members.shape[1], 1), SQUARE**2)
         members, areas = Part(fine, near.members), near.area[near.members]
-        means = gathering(_means, [members], [areas], (count, lengths[0]), (some,), dtype)
+        means = gathering(coarse_means, [members], [areas], (count, lengths[0]), (some,), dtype)
         past, observed = in_use(hist), listed(means, obs)
         coarsely = method if METHODS[method].quantile else "qdm"
         own = {k: options[k] for k in _COARSE if k in options and k in METHODS[coarsely].options}

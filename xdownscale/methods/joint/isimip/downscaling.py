@@ -17,10 +17,10 @@ from ....inputs.messages import InputError, warn
 from ....inputs.series import Series, float_type
 from ....inputs.space.gathering import Part, gathering
 from ....inputs.space.grids import Floats, Grid, find_grid, on_sphere, wrap
-from ....inputs.space.neighbourhoods import SQUARE, _members
+from ....inputs.space.neighbourhoods import SQUARE, members_of
 from ....inputs.space.weights import Ints, find_weights
 from ....kernels.methods.isimip.downscaling import Ends, Step
-from ...spatial.learned import _means, by_member, labelled, time_last
+from ...spatial.learned import by_member, coarse_means, labelled, time_last
 
 _FINER = 1.9  # the least ratio of the cells' areas: 2, with room for their change with latitude
 
@@ -116,7 +116,7 @@ class Nest:
         # Ordered by place, so that the layout of a file changes no result.
         lat, lon = (each.ravel() for each in fine.points())
         order = np.lexsort((wrap(lon - coarse.points()[1].ravel()[own]), lat))
-        members = _members(np.where(placed, number[own], -1)[order], used.size)
+        members = members_of(np.where(placed, number[own], -1)[order], used.size)
         if fine.regular:
             area = np.cos(np.radians(lat))
         coords = coords_on(coarse.dims, [sim]).items()
@@ -163,7 +163,7 @@ class Nest:
         members[self.used] = self.members
         tile = shrink(self.coarse.sizes, size * series.length * dtype.itemsize)
         means = gathering(
-            _means,
+            coarse_means,
             [Part(time_last(series, self.fine, plan_chunks([series])), members)],
             [self.area[members]],
             (*self.model.shape, series.length),
