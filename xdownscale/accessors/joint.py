@@ -2,9 +2,58 @@
 
 from __future__ import annotations
 
-from .adjusting import Adjusting
-from .base import Held
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..methods.catalogue import declare
+from .adjusting import Adjusting, Bounds, Kind, Regrid, Tails, Trace
+from .base import Data, Group, Held, Names, Rename, documented, late
+from .parameters import DOWNSCALE
 
 
 class Joint(Adjusting[Held]):
     """A part of the `.downscale` accessor."""
+
+    @declare("joint.mbcn.adjust", together=True, ranks_sim=True)
+    @documented(DOWNSCALE)
+    def mbcn(
+        self,
+        obs: Data,
+        hist: Data,
+        *,
+        iterations: int = 30,
+        rotations: np.ndarray[Any, Any] | xr.DataArray | None = None,
+        across: Names = None,
+        group: Group = "month",
+        window: int | None = None,
+        year_window: int | None = 30,
+        year_step: int = 10,
+        tails: Tails = None,
+        tail_length: int = 10,
+        tail_points: int = 10,
+        kind: Kind = None,
+        trace: Trace = None,
+        bounds: Bounds = None,
+        preserve_mean: bool = False,
+        pool: Names = None,
+        regrid: Regrid = "linear",
+        seed: int = 0,
+        context: Data | None = None,
+        rename: Rename = None,
+    ) -> Held:
+        """Adjust several variables and the dependence between them, by MBCn (Cannon 2018).
+
+        Each variable has the values that :meth:`qdm` gives it, in a new order within each group.
+        A day that lacks a variable, and a variable that is alone, keep the order of `qdm`.
+
+        {parameters}
+
+        Examples
+        --------
+        >>> list(sim.downscale.mbcn(obs, hist, iterations=10))
+        ['tas', 'pr']
+        """
+        rotations = late("methods.joint.mbcn").Rotations.of(rotations)
+        return self._run("mbcn", locals())

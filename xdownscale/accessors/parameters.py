@@ -32,6 +32,9 @@ DOWNSCALE = {
     "takes it from the variable.",
     "preserve_mean": "Rescale each group so that its mean changes exactly as the model's does.",
     "pool": "Dimensions of hist, such as members, that are pooled for training.",
+    "iterations": "The number of random rotations. Many variables or places need more.",
+    "rotations": "Orthogonal matrices to use instead, shaped (iteration, column, column). Columns "
+    "go by the variables of sim, then by `across`, and are multiplied from the right.",
     "across": "Dimensions of obs, such as stations, whose cells are adjusted jointly too.",
     "regrid": "The interpolation, when the model is on another grid than obs. ``'learned'`` "
     "learns it from obs, which must be finer. ``'conservative'`` takes means by area.",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,11 +21,13 @@ from ...inputs.time.calendars import Ints, TimeAxis
 from ...inputs.time.daytimes import _clock, times_a_day
 from ...inputs.time.groups import Grouping, year_blocks
 from ...kernels.machine.compile import Floats
+from ...kernels.machine.pools import deal
+from ...kernels.methods.joint.exchanges import keep_under
 from ..catalogue import METHODS
 from ..cellwise import cellwise
 from ..options import Options
 from ..spatial.analogues import on_learned_fields
-from ..variables.ranges import keep_order
+from ..variables.ranges import _as_in, keep_order
 
 Results = dict[Hashable, xr.DataArray]
 _FLAT = "__columns__"
@@ -138,6 +141,13 @@ class Frame:
         years = self.options.get("year_window"), self.options.get("year_step", 0)
         return year_blocks(self.sim.time, *years)
 
+    def samples(self, grouping: Grouping) -> Ints:
+        """Label the days of sim by block of years, group and time of day."""
+        blocks = self.blocks()
+        runs = np.repeat(np.arange(len(blocks)), blocks[:, 3] - blocks[:, 2])
+        groups = runs * grouping.count + grouping.labels(self.sim.time)
+        return groups * self.times_a_day + self.time_of_day(self.sim)
+
     def run(self, kernel: Callable[..., None], tables: Sequence[Table], *constants: Any) -> Results:
         """Call ``kernel(*tables, *constants, out)`` on each cell; `out` is shaped like `sim`.
 
@@ -160,15 +170,30 @@ class Frame:
     def finish(self, results: Results, call: str, samples: Ints | None = None) -> Results:
         """Put minimum, mean and maximum temperatures in order, and write the history.
 
-        `samples` labels the sets of sim's days within which values have been moved.
+        `samples` labels the sets of sim's days within which values have been moved. Values are
+        exchanged within those, so that each variable keeps its own.
         """
         results = dict(results)
         for pair in self.pairs:
+            labels = self.samples(self.grouping) if samples is None else samples
+            _exchange(results, pair, labels, self.sim.time.dim)
             keep_order(results, pair)
         return {
             name: each.assign_attrs(history=history(self.given[name].attrs, call, self.options))
             for name, each in results.items()
         }
+
+
+def _exchange(results: Results, pair: Pair, samples: Ints, time: Hashable) -> None:
+    """Fit the mean under the maximum, and then the minimum under both."""
+    above, dealt = [pair.high], deal(samples, int(samples.max()) + 1)
+    for name in [pair.low] if pair.mean is None else [pair.mean, pair.low]:
+        own = results[name]
+        ceiling = functools.reduce(np.fmin, [_as_in(results[each], own).data for each in above])
+        series = [Series(each, (time,)) for each in (own, own.copy(deep=False, data=ceiling))]
+        under = per_cell(keep_under, series, dealt, time, own.sizes[time], own.dtype)
+        results[name] = own.copy(deep=False, data=under.variable.transpose(*own.dims).data)
+        above.append(name)
 
 
 def _arrays(inputs: Mapping[str, Data], results: Results) -> dict[Hashable, dict[str, Any]]:
