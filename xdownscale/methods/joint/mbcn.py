@@ -135,7 +135,7 @@ def _plan(frame: Frame, hist: Table, grouping: Grouping, seed: int) -> Plan:
         window = label - label % count + (label + np.arange(-reach, reach + 1)) % count
         o, h, f = (np.concatenate([each[k] for k in window]) for each in dealt)
         if reach:
-            o, h, f = (random.permutation(each) for each in (o, h, f))
+            o, h, f = (each[random.permutation(len(each))] for each in (o, h, f))
         for first, stop, start, end in blocks:
             mapped = (labels[2][f] == label) & (start <= f) & (f < end)
             if mapped.any():
