@@ -172,7 +172,8 @@ def _joint_aspects(labelled: Mapping[str, xr.Dataset]) -> xr.Dataset:
         {"truth": labelled["truth"]}
         | {f"{OWN} {name!r}": each for name, each in labelled.items() if name != "truth"}
     ).inputs.items()
-    variables, parts = {}, []
+    variables = {}
+    parts: list[Data] = []
     for variable, arrays in shared_variables(dict([*others, truth])).items():
         with about(variable):
             given = Compared.of_several(dict(zip(labelled, arrays, strict=True)), "month")

@@ -174,7 +174,8 @@ def dependence(found: Results, *, ax: Axes | None = None) -> Axes:
             look.update(marker="|", markersize=22, markeredgewidth=1.5, zorder=1.5)
         else:
             rows += next(shifts)
-        ax.plot(medians, rows, **look | {"linestyle": "none"})
+        look["linestyle"] = "none"
+        ax.plot(medians, rows, **look)
     ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
     ax.set_yticks(range(len(pairs)), [plain(pair) for pair in pairs])
     ax.set(xlabel=label(next(iter(arrays.values()))), ylim=(len(pairs) - 0.5, -0.5))
