@@ -51,6 +51,8 @@ DOWNSCALE = {
     "Under feedback, `spread`, `slope` and `intercept` only say where it starts.",
     "fallback": "Where no simulation is accepted, give the best rejected one instead of NaN.",
     "method": "The name of the method.",
+    "reference": "The variable that keeps the model's sequence of days; with `across`, at the "
+    "first place. None takes the first that is not rain.",
     "marginals": "The quantile method that gives the values, for a method that reorders them.",
     "options": "The options of that method.",
     "quantiles": "How many order statistics to keep of each group. None keeps all, and is exact.",
