@@ -10,6 +10,7 @@ import xarray as xr
 
 from .adjusting import PerVariable, Regrid
 from .base import Data, Held, Rename, documented, late
+from .isimip import Isimip
 from .joint import Joint
 from .parameters import DOWNSCALE
 from .single import Single
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _documented = documented(DOWNSCALE)
 
 
-class Downscale(Joint[Held], Spatial[Held], Single[Held]):
+class Downscale(Isimip[Held], Joint[Held], Spatial[Held], Single[Held]):
     """Bias adjustment and downscaling, as ``sim.downscale`` or, typed, ``Downscale(sim)``.
 
     A result is on the grid or stations of `obs` and in its units, with the name, float type and
