@@ -93,6 +93,17 @@ def test_equals_numpy_with_windows_blocks_gaps_and_unequal_lengths():
     xr.testing.assert_equal(out.isel(time=slice(0, None, 11)), alone.isel(time=slice(0, None, 11)))
 
 
+def test_equals_numpy_when_an_outlier_crowds_the_other_values():
+    random = np.random.default_rng(0)
+    values = random.normal(size=(3, 2, 400)) * 1e-6
+    values[:, :, 0] = random.uniform(1, 2, (3, 2))
+    obs, hist, sim = (series(x.T, name="height", units="m") for x in values)
+    options = {"group": None, "kind": "additive"}
+    out = sim.downscale.mbcn(obs, hist, across="cell", rotations=turns(2, 2), **options)
+    past, alone = (x.downscale.qdm(obs, hist, **options).values for x in (hist, sim))
+    np.testing.assert_array_equal(out, plain(obs.values, past, alone, turns(2, 2), slice(None)))
+
+
 @pytest.mark.parametrize("group", ["month", "season", "dayofyear", None])
 def test_values_are_those_of_qdm(group):
     obs, hist, sim = (x.astype("f4") for x in trio())

@@ -141,7 +141,7 @@ def _plan(frame: Frame, hist: Table, grouping: Grouping, seed: int) -> Plan:
             if mapped.any():
                 parts += [o, h, f[mapped], f[~mapped & (first <= f) & (f < stop)]]
     ends = np.cumsum([0, *map(len, parts)], dtype=np.int64)
-    edges = ends[np.arange(0, len(parts), 4)[:, None] + [0, 1, 2, 4, 3]]
+    edges = np.stack([ends[k::4][: len(parts) // 4] for k in (0, 1, 2, 4, 3)], axis=1)
     return Plan(np.concatenate(parts), edges)
 
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.compile import Floats, Ints, gufunc, helper, summing
-from ...machine.sorting import aligned, padded, sort_pool
+from ...machine.sorting import _LAST, _mend, _network, aligned, padded, sort_pool
 from ...machine.tiles import scratch
-from ...machine.vector import at
+from ...machine.vector import KEY_LANES, at
 from ...samples import quantile
 
 _ENOUGH = 10  # complete days
+_REACH = 8.0  # standard deviations, beyond which values share a key
 
 
 class Plan(NamedTuple):
@@ -70,25 +71,62 @@ def _standardise(a: Floats, b: Floats) -> None:
 @helper
 def _combine(table: Floats, weights: Floats, out: Floats) -> None:
     """Sum the weighted columns of a table."""
-    first, weight = table[0], weights[0]
-    for i in range(out.size):
-        out[i] = weight * first[i]
-    for k in range(1, weights.size):
-        column, weight = table[k], weights[k]
-        for i in range(out.size):
-            out[i] += weight * column[i]
+    last = weights.size - 1
+    for k in range(0, last + 1, 3):  # three at a time, to pass over `out` less often
+        a, b, c = table[k], table[min(k + 1, last)], table[min(k + 2, last)]
+        u = weights[k]
+        v = weights[k + 1] if k + 1 <= last else 0.0
+        w = weights[k + 2] if k + 2 <= last else 0.0
+        if k == 0:
+            for i in range(out.size):
+                out[i] = u * a[i] + v * b[i] + w * c[i]
+        else:
+            for i in range(out.size):
+                out[i] += u * a[i] + v * b[i] + w * c[i]
 
 
 @helper
-def _resample(x: Floats, out: Floats) -> None:
-    """Take the quantiles of a sorted sample at evenly spaced levels."""
-    if x.size == out.size:
-        for i in range(out.size):
-            out[i] = x[i]
-    else:
-        step = 1 / (out.size - 1)
-        for i in range(out.size):
-            out[i] = quantile(x, i * step)
+def _sort(z: Floats, keys: Ints, values: Floats, slots: Ints) -> None:
+    """Sort as `sort_pool` does, but quicker for values that are standardised and have no gaps."""
+    n, bits = z.size, 7
+    while 1 << bits < n:
+        bits += 1
+    half = 2.0 ** (31 - bits)
+    scale, mask, rows = half / _REACH, (1 << bits) - 1, 1 << (bits - 4)
+    for i in range(n):
+        keys[i] = (np.int32(min(max(z[i] * scale, -half), half - 2)) << bits) | i
+    for i in range(np.uint64(n), np.uint64(1 << bits)):
+        keys[i] = _LAST
+    _network(keys, rows)
+    budget, highest = 8 * n, -np.inf
+    for first in range(0, n, rows):
+        place = first // rows
+        for i in range(np.uint64(first), np.uint64(min(first + rows, n))):
+            slot = at(keys, place) & mask
+            value = at(z, slot)
+            values[i], slots[i] = value, slot
+            place += KEY_LANES
+            if value >= highest:
+                highest = value
+                continue
+            j = np.int64(i)
+            while j > 0 and values[j - 1] > value and budget > 0:
+                values[j], slots[j] = values[j - 1], slots[j - 1]
+                j, budget = j - 1, budget - 1
+            values[j], slots[j] = value, slot
+    if budget <= 0:
+        _mend(values, slots, n)
+
+
+@helper
+def _resampled(x: Floats, room: Floats) -> Floats:
+    """Return the quantiles of a sorted sample at as many even levels as `room` has places."""
+    if x.size == room.size:
+        return x
+    step = 1 / (room.size - 1)
+    for i in range(room.size):
+        room[i] = quantile(x, i * step)
+    return room
 
 
 @gufunc(
@@ -143,19 +181,19 @@ def _mbcn(
             _standardise(h[j][:n_h], f[j][:n_f])
         for turn in range(forth.shape[0]):
             for j in range(columns):
-                z_h, z_f, q_o, q_h = turned_h[j], turned_f[j], room[5], room[6]
-                _combine(o, forth[turn, j], turned_o[:n_o])
-                _combine(h, forth[turn, j], z_h[:n_h])
-                _combine(f, forth[turn, j], z_f[:n_f])
-                sort_pool(turned_o, every[:n_o], keys, spare, sorted_o, slots)
-                sort_pool(z_h, every[:n_h], keys, spare, sorted_h, slots)
-                _resample(sorted_o[:n_o], q_o[:n_h])
+                z_o, z_h, z_f = turned_o[:n_o], turned_h[j][:n_h], turned_f[j][:n_f]
+                _combine(o, forth[turn, j], z_o)
+                _sort(z_o, keys, sorted_o, slots)
+                _combine(h, forth[turn, j], z_h)
+                _sort(z_h, keys, sorted_h, slots)
+                q_o = _resampled(sorted_o[:n_o], room[5][:n_h])
                 for i in range(n_h):
                     z_h[np.uint32(at(slots, i))] = q_o[i]
-                sort_pool(z_f, every[:n_f], keys, spare, sorted_f, slots)
+                _combine(f, forth[turn, j], z_f)
+                _sort(z_f, keys, sorted_f, slots)
                 if n_f != n_h:
-                    _resample(sorted_o[:n_o], q_o[:n_f])
-                _resample(sorted_h[:n_h], q_h[:n_f])
+                    q_o = _resampled(sorted_o[:n_o], room[5][:n_f])
+                q_h = _resampled(sorted_h[:n_h], room[6][:n_f])
                 for i in range(n_f):
                     z_f[np.uint32(at(slots, i))] = sorted_f[i] + (q_o[i] - q_h[i])
             for j in range(columns):
@@ -169,6 +207,10 @@ def _mbcn(
                     out[j, taken[slots[i]]] = sorted_o[i]
 
 
+def _floats(size: int) -> Floats:
+    return aligned(2 * size).view(np.float64)
+
+
 def reorder(
     obs: Floats, hist: Floats, sim: Floats, rotations: Floats, plan: Plan, out: Floats
 ) -> int:
@@ -176,12 +218,13 @@ def reorder(
 
     Return the number of samples that have too few complete days, and stay as they are.
     """
-    longest, columns = int(np.diff(plan.edges[:, :4]).max()), len(sim)
+    # Rows start on cache lines.
+    longest, columns = -(-int(np.diff(plan.edges[:, :4]).max()) // 16) * 16, len(sim)
     skipped = np.zeros(1, np.int64)
     room = (
         scratch("keys", (padded(longest),), np.int32, aligned),
-        scratch("tables", (5, columns, longest), float),
-        scratch("room", (7, longest), float),
+        scratch("tables", (5, columns, longest), float, _floats),
+        scratch("room", (7, longest), float, _floats),
         scratch("places", (3, longest), np.int32),
         scratch("live", (columns,), np.int32),
     )
