@@ -179,7 +179,8 @@ def dependence(found: Results, *, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
     ax.set_yticks(range(len(pairs)), [plain(pair) for pair in pairs])
     ax.set(xlabel=label(next(iter(arrays.values()))), ylim=(len(pairs) - 0.5, -0.5))
-    legend(ax, len(arrays))
+    if len(arrays) > 1:  # inside, its markers would pass for results
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=1)
     return ax
 
 

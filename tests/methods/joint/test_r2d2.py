@@ -156,7 +156,9 @@ def test_temperatures_stay_in_order(method):
         values = {"tasmin": high - gap, "tas": high - gap / (1 + np.exp(c)), "tasmax": high}
         return xr.Dataset({name: series(x, name=name) for name, x in values.items()})
 
-    out = run(method, made(0, 9), made(1, 2), made(2, 5))
+    sim, obs, hist = made(0, 9), made(1, 2), made(2, 5)
+    out = run(method, sim, obs, hist)
+    same_values(out, sim.downscale.qdm(obs, hist), sim.time.dt.month)
     assert ((out.tasmin <= out.tas) & (out.tas <= out.tasmax)).all()
 
 
