@@ -19,6 +19,7 @@ VERSION_KEY = "xdownscale_format_version"
 
 
 def _plain(value: Any) -> Any:
+    value = value.values if isinstance(value, xr.DataArray) else value
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 

@@ -15,7 +15,7 @@ from ..inputs.datasets import (
     only_rain,
     tidy,
 )
-from ..inputs.messages import InputError, listed, one_of, warn
+from ..inputs.messages import InputError, listed, names, one_of, warn
 from ..inputs.pairing import Paired, Rename, noted
 from .catalogue import METHODS, those
 from .cellwise import cellwise, each_variable
@@ -70,7 +70,8 @@ def _call(
         if not trusted and samples_sim(method, options) and is_piece(sim, hist):
             say_short(method)
     else:
-        result = within(context, sim, obs, whole, check=not trusted)
+        joined = names(options.get("across")) if METHODS[method].together else None
+        result = within(context, sim, obs, whole, not trusted, joined)
     origins.note(result, read)
     return result
 

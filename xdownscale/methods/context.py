@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
 import numpy as np
@@ -151,17 +151,26 @@ def _grid(data: Any) -> Any:
 
 
 def within(
-    context: Any, sim: Data, local: Any, adjust: Callable[[Any, Any], Any], check: bool = True
+    context: Any,
+    sim: Data,
+    local: Any,
+    adjust: Callable[[Any, Any], Any],
+    check: bool = True,
+    joined: Collection[str] | None = None,
 ) -> Any:
     """Return sim's part of ``adjust(context, local)``, where `local` is obs or a trained model.
 
     Cells and members that sim lacks are left out beforehand, unless interpolation needs them.
+    A method that takes things together names its `joined` dimensions; these and all variables stay.
     """
+    if joined is not None and isinstance(sim, xr.DataArray) and isinstance(context, xr.Dataset):
+        name = pick(context, sim.name, "context").name
+        return within(context, sim.to_dataset(name=name), local, adjust, check, joined)[name]
     piece, context = _same_variables(sim, context)
     (piece, axis), (context, run) = axis_of(piece, "sim"), axis_of(context, "context")
     if run.dim != axis.dim:
         context = context.rename({run.dim: axis.dim})
-    if isinstance(piece, xr.Dataset):
+    if isinstance(piece, xr.Dataset) and joined is None:
         together = {name for pair in _pairs_of(context) if {*pair} & {*piece} for name in pair}
         context = context[[name for name in context if name in piece or name in together]]
     found = {dim: _places(piece, context, dim) for dim in context.dims}
@@ -174,6 +183,7 @@ def within(
     else:
         checks = {piece.name: _check(piece, part)}
     times = places.pop(axis.dim, None)
+    later = {dim: piece[dim].values for dim in joined or () if places.pop(dim, None) is not None}
     held = getattr(local, "indexes", {})
     same = [d for d in places if d in held and held[d].isin(context.indexes[d]).all()]
     grid = _grid(context)
@@ -183,7 +193,7 @@ def within(
     for dim in (dim for dim in same if dim in places):
         if (shared := np.flatnonzero(held[dim].isin(context.indexes[dim]))).size:
             local = local.isel({dim: _run_of(shared)})
-    result = adjust(context, local)
+    result = adjust(context, local).sel(later)
     result = result.squeeze([d for d in places if d not in piece.dims and d in result.dims])
     result = result if times is None else result.isel({axis.dim: _run_of(times)})
     if isinstance(result, xr.DataArray):

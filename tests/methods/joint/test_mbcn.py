@@ -229,3 +229,20 @@ def test_refusals(options, words):
     obs, hist, sim = trio(days=365)
     with pytest.raises(InputError, match=words):
         sim.downscale.mbcn(obs, hist, **options)
+
+
+def test_a_piece_of_the_variables_and_places_equals_that_of_the_run(example):
+    obs, hist, sim = (x.isel(lat=0, drop=True) for x in example[:3])
+    options = {"across": "lon", "iterations": 3}
+    piece = sim.pr.isel(lon=[1], time=slice(400))
+    whole = sim.downscale.mbcn(obs, hist, **options).pr.isel(lon=[1], time=slice(400))
+    xr.testing.assert_equal(piece.downscale.mbcn(obs, hist, context=sim, **options), whole)
+
+
+def test_labelled_rotations_survive_in_a_model(example):
+    obs, hist, sim = (x.isel(lat=0, lon=0) for x in example[:3])
+    turns = xr.DataArray([[[0.6, 0.8], [-0.8, 0.6]]])
+    model = hist.downscale.fit(obs, "mbcn", rotations=turns)
+    xr.testing.assert_equal(
+        sim.downscale.apply(model), sim.downscale.mbcn(obs, hist, rotations=turns)
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ Ints = NDArray[np.int64]
 DAY = 86400
 MONTH = 2629800  # seconds, on average
 _BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _FIXED_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
@@ -115,14 +117,31 @@ def time_dim(array: xr.DataArray | xr.Dataset) -> Hashable | None:
     return "time" if "time" in found else found[0] if len(found) == 1 else None
 
 
+class _Dates:
+    """An index's array of date objects, known by where it lies. Holding it keeps it there."""
+
+    def __init__(self, values: Any) -> None:
+        self.values, self._place = values, (values.ctypes.data, values.shape, values.strides)
+
+    def __hash__(self) -> int:
+        return hash(self._place)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Dates) and self._place == other._place
+
+
+@functools.lru_cache(8)
+def _taken_apart(dates: _Dates) -> list[Ints]:
+    """Read the dates one by one. That is slow, and a call meets the same index many times."""
+    listed = dates.values.tolist()
+    return [np.fromiter(map(operator.attrgetter(p), listed), np.int64) for p in _PARTS]
+
+
 def _fields(index: Any) -> tuple[str, list[Ints]]:
-    parts = ("year", "month", "day", "hour", "minute", "second")
     if isinstance(index, pd.DatetimeIndex):
-        calendar, fields = "proleptic_gregorian", [np.asarray(getattr(index, p)) for p in parts]
+        calendar, fields = "proleptic_gregorian", [np.asarray(getattr(index, p)) for p in _PARTS]
     else:
-        dates = index.values.tolist()
-        calendar = dates[0].calendar
-        fields = [np.fromiter(map(operator.attrgetter(p), dates), np.int64) for p in parts]
+        calendar, fields = index.values[0].calendar, _taken_apart(_Dates(index.values))
     year, month, day, hour, minute, second = (field.astype(np.int64) for field in fields)
     return calendar, [year, month, day, hour * 3600 + minute * 60 + second]
 
