@@ -97,8 +97,7 @@ class Method:
         return {
             option_name(name): Option(each.default, tuple(_members(hints[name])))
             for name, each in inspect.signature(self.entry).parameters.items()
-            if (each.kind is each.KEYWORD_ONLY or name == "method")
-            and name not in ("context", "rename")
+            if each.default is not each.empty and name not in ("context", "rename")
         }
 
     @property
