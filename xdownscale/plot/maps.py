@@ -50,7 +50,7 @@ def draw_cells(ax: Axes, cells: Cells, look: Mapping[str, Any]) -> Any:
     return ax.scatter(lon, lat, c=values, s=90, edgecolors="0.2", **look)
 
 
-def _map(array: xr.DataArray, ax: Axes | None, most: float | None, cmap: str) -> Axes:
+def draw_map(array: xr.DataArray, ax: Axes | None, most: float | None, cmap: str) -> Axes:
     """Draw on a scale that is even about zero, up to `most` or else the largest value."""
     cells = located(array)
     values, ax = cells.values, axes(ax)
@@ -73,7 +73,7 @@ def skill_map(
     """
     score = select(scores, "score")
     score = score.sel(category=category) if "category" in score.dims else score
-    ax = _map(score, ax, 100, "PuOr")
+    ax = draw_map(score, ax, 100, "PuOr")
     if "category" in score.coords:
         ax.set_title(f"Category {int(score.category)}")
     return ax
@@ -87,7 +87,7 @@ def bias_map(bias: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) -> Axes
     >>> xdownscale.plot.bias_map(sim.tas.skill.bias(truth)).get_xlabel()
     'Longitude (°E)'
     """
-    return _map(select(bias, "bias"), ax, None, "RdBu_r")
+    return draw_map(select(bias, "bias"), ax, None, "RdBu_r")
 
 
 def _of_target(array: xr.DataArray, target: Mapping[str, Any] | None, *dims: str) -> xr.DataArray:

@@ -1,0 +1,1 @@
+"""Results as pages that need no network. `frame` holds what they share."""
