@@ -97,3 +97,43 @@ def test_humidity_nears_saturation_without_piling_up():
         series(100 - gap * (1 - base), name="hurs", units="%") for gap in (20, 80, 40)
     )
     np.testing.assert_allclose(sim.downscale.qp(obs, hist), 100 - (100 - obs) / 2, atol=1e-9)
+
+
+def indicators(x):
+    centred = x - np.nanmean(x)
+    spread = np.nanstd(x)
+    skewness, lagged = np.nanmean(centred**3), np.nanmean(centred[1:] * centred[:-1])
+    return np.array([spread / np.nanmean(x), skewness / spread**3, lagged / spread**2])
+
+
+@pytest.mark.parametrize("drier", [False, True])
+def test_days_turn_at_the_edges_of_spells_and_gaps_stay(drier):
+    # No amount is near the threshold, which a change in intensity would move it across.
+    obs, wet = times(showers(0.6, 0, cells=1), 2), showers(0.6, 1, cells=1)
+    obs = obs.where(np.random.default_rng(2).random(obs.shape) > 0.05)
+    hist, sim = (wet, thinned(wet, 0.9)) if drier else (thinned(wet, 0.95), wet)
+    before, after = obs.values.ravel(), sim.downscale.qp(obs, hist).values.ravel()
+    np.testing.assert_array_equal(np.isnan(after), np.isnan(before))
+    turned = np.flatnonzero((before >= 1) != (after >= 1))
+    assert turned.size > 200
+    assert ((before[turned] >= 1) == drier).all()
+    padded = np.pad(after, 1, constant_values=np.nan)
+    neighbours = np.stack([padded[turned], padded[turned + 2]])
+    assert (neighbours < 1).any(0).all() if drier else (neighbours >= 1).all()
+
+
+@pytest.mark.parametrize("drier", [False, True])
+def test_more_simulations_come_nearer_the_change_of_the_model(drier):
+    obs, wet = showers(0.5, 0, cells=1), showers(0.5, 1, cells=1)
+    hist, sim = (wet, thinned(wet, 0.9)) if drier else (thinned(wet, 0.9), wet)
+    o, h, f = (indicators(x.values.ravel()) for x in (obs, hist, sim))
+
+    def distance(**options):
+        out = sim.downscale.qp(obs, hist, group=None, **options)
+        return abs(indicators(out.values.ravel()) / o - f / h).sum()
+
+    one, ten, hundred = (
+        np.mean([distance(seed=seed, simulations=count) for seed in range(4)])
+        for count in (1, 10, 100)
+    )
+    assert hundred < ten < one

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..machine.compile import Floats, Ints, allocating, gufunc, helper
-from ..machine.draws import mix, uniform
+from ..machine.draws import mix
 from ..machine.records import Flat
 from ..machine.sorting import sort_pool
 from ..samples import (
@@ -13,15 +13,14 @@ from ..samples import (
     bounded_change,
     enough,
     mean,
-    most_changed,
     quantile,
     quantile_ratio,
     settle,
     stuck,
 )
 from .options import Options, options_of
+from .turning import DRY, MISSING, WET, Change, indicators, scaled, simulate
 
-_MISSING, _DRY, _WET = 0, 1, 2
 LEAST = 1e-30  # the threshold where the trace is 0, so that zeros are dry
 _FEWEST_WET = 30  # the wet days of H that a change in rain is taken from
 
@@ -36,76 +35,6 @@ def _window(order: Ints, edges: Ints, group: int, window: int, days: Ints) -> in
             days[count] = order[i]
             count += 1
     return count
-
-
-@helper
-def _indicators(x: Floats, days: Ints, follows: Ints, out: Floats) -> None:
-    """Write the mean, coefficient of variation, skewness and lag-1 autocorrelation of x[days]."""
-    count, total = 0, 0.0
-    for t in days:
-        if x[t] == x[t]:
-            count += 1
-            total += x[t]
-    centre, squares, cubes, products, pairs = total / count, 0.0, 0.0, 0.0, 0
-    before, last = np.nan, -2
-    for t in days:
-        now = x[t] - centre
-        if now == now:
-            squares += now * now
-            cubes += now * now * now
-            if t == last + 1 and follows[t]:
-                products += now * before
-                pairs += 1
-            before, last = now, t
-    spread = np.sqrt(squares / count)
-    out[0], out[1], out[2] = centre, spread / centre, cubes / count / spread**3
-    out[3] = products / pairs / spread**2
-
-
-@helper
-def _eligible(state: Ints, follows: Ints, t: int, source: int) -> bool:
-    """A wet day may turn if it touches a dry one; a dry day if both its neighbours are wet."""
-    left = state[t - 1] if follows[t] else _MISSING
-    right = state[t + 1] if t + 1 < state.size and follows[t + 1] else _MISSING
-    if source == _WET:
-        return bool(left == _DRY or right == _DRY)
-    return bool(left == _WET and right == _WET)
-
-
-@helper
-def _turn_days(
-    state: Ints, follows: Ints, days: Ints, change: int, key: int, queue: Ints, turned: Ints
-) -> None:
-    """Turn `change` wet `days` dry, or -`change` dry ones wet, at random; list them in `turned`."""
-    source = _WET if change > 0 else _DRY
-    size = draws = 0
-    for t in days:
-        if state[t] == source and _eligible(state, follows, t, source):
-            queue[size] = t
-            size += 1
-    for done in range(abs(change)):
-        draws += 1
-        if size:
-            i = int(uniform(key, draws) * size)
-            t = queue[i]
-            size -= 1
-            queue[i] = queue[size]
-        else:  # none is eligible: any will do
-            t = days[int(uniform(key, draws) * days.size)]
-            while state[t] != source:
-                draws += 1
-                t = days[int(uniform(key, draws) * days.size)]
-        # Turning a day can make its neighbours eligible, and never the reverse.
-        for near in (t - 1, t + 1):
-            i = below(days, near)
-            if i < days.size and days[i] == near and state[near] == source:
-                before = _eligible(state, follows, near, source)
-                state[t] = _DRY + _WET - source
-                if not before and _eligible(state, follows, near, source):
-                    queue[size] = near
-                    size += 1
-                state[t] = source
-        state[t], turned[done] = _DRY + _WET - source, t
 
 
 @allocating
@@ -168,25 +97,32 @@ def _dry_change(dry: int, wet: int, wet_h: float, wet_f: float) -> int:
 
 
 @helper
-def _changed(o: float, h: float, f: float, growth: float, size: float, options: Options) -> float:
-    """Give the value o the change from the quantile h to the quantile f."""
+def _changed(o: float, k: int, change: Change, options: Options) -> float:
+    """Give the value o the change at rank k."""
     if options.trace >= 0:
-        value = o * quantile_ratio(f, h, options.trace)
-        if options.wet > max(options.trace, LEAST):  # which keeps h away from 0
-            return value
-        return min(value, most_changed(o, h, f, growth, size))
-    if options.bounded:
-        return bounded_change(o, h, f, options.low, options.high)
-    return o + (f - h)
+        return scaled(o, k, change)
+    h, f = change.past[k], change.future[k]
+    return bounded_change(o, h, f, options.low, options.high) if options.bounded else o + (f - h)
+
+
+@helper
+def _flip(state: Ints, days: Ints) -> None:
+    for t in days:
+        state[t] = DRY + WET - state[t]
 
 
 @allocating
-def _levels(x: Floats, count: int) -> Floats:
-    """Return Q at k / (count + 1)."""
-    found = np.empty(count)
-    for k in range(count):
-        found[k] = quantile(x, (k + 1) / (count + 1))
-    return found
+def _by_rank(
+    h: Floats, f: Floats, count: int, growth: float, size: float, options: Options
+) -> Change:
+    """Return the change from Q_H to Q_F at k / (count + 1)."""
+    past, future, ratios = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
+    for k in range(count + 1):
+        p = (k + 1) / (count + 1)
+        past[k], future[k] = quantile(h, p), quantile(f, p)
+        ratios[k] = quantile_ratio(future[k], past[k], options.trace)
+    # A threshold above the trace keeps h away from 0.
+    return Change(past, future, ratios, options.wet <= max(options.trace, LEAST), growth, size)
 
 
 @gufunc("f8[:] f8[:] f8[:] " + "i4[:] i8[:] i1[:] " * 3 + "i8 record i4[:] f8[:]")
@@ -216,12 +152,10 @@ def perturb(
     """
     options = options_of(flat)
     n, trace, threshold = obs.size, options.trace, options.wet
-    state, trial, found = np.empty(n, np.int8), np.empty(n), np.empty((4, 4))
-    queue, turned = np.empty(n, np.int32), np.empty(n, np.int32)
-    chain, heads, was_wet = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.bool_)
+    state, found = np.empty(n, np.int8), np.empty((3, 4))
     for t in range(n):
         out[t] = np.nan
-        state[t] = _WET if obs[t] >= threshold else _DRY if obs[t] < threshold else _MISSING
+        state[t] = WET if obs[t] >= threshold else DRY if obs[t] < threshold else MISSING
     for g in range(obs_edges.size - 1):
         o, slots, days = _sample(obs, obs_order, obs_edges, g, window, keys)
         h, _, hist_days = _sample(hist, hist_order, hist_edges, g, window, keys)
@@ -247,66 +181,48 @@ def perturb(
         dry_o, dry_h = _count_dry(o, growth, threshold), _count_dry(h, growth, threshold)
         dry_f = below(f, threshold)
         for i in range(o.size):
-            state[days[slots[i]]] = _DRY if i < dry_o else _WET
+            state[days[slots[i]]] = DRY if i < dry_o else WET
         dry = wet = 0
         for t in own:
-            dry += state[t] == _DRY
-            wet += state[t] == _WET
-            was_wet[t] = state[t] == _WET
-        change = 0
+            dry += state[t] == DRY
+            wet += state[t] == WET
+            out[t] = obs[t] * growth
+        drier = 0
         if trace >= 0:
-            change = _dry_change(dry, wet, 1 - dry_h / h.size, 1 - dry_f / f.size)
+            drier = _dry_change(dry, wet, 1 - dry_h / h.size, 1 - dry_f / f.size)
         o, slots, h, f = o[dry_o:], slots[dry_o:], h[dry_h:], f[dry_f:]
         if h.size == 0 or f.size == 0:  # no wet days to compare
             h, f = np.ones(1), np.full(1, growth)
-        past, future = _levels(h, o.size - change), _levels(f, o.size - change)
         size = mean(o) / mean(h) if trace >= 0 and o.size else 1.0
-        total = 0.0  # of the wet days, at the mean that they would have if none turned
-        for i in range(o.size if change else 0):
+        change = _by_rank(h, f, o.size, growth, size, options)
+        total = 0.0
+        for i in range(o.size):
             if slots[i] < own.size:
-                p = (i + 1) / (o.size + 1)
-                total += _changed(o[i], quantile(h, p), quantile(f, p), growth, size, options)
-        total *= (wet - change) / max(wet, 1)
-        record = _changed(o[-1], past[-1], future[-1], growth, size, options) if past.size else 0.0
-        _indicators(obs, own, follows, found[0])
-        _indicators(hist, hist_days, hist_follows, found[1])
-        _indicators(sim, sim_days, sim_follows, found[2])
-        least = np.inf
-        for simulation in range(options.simulations if change else 1):
-            key = mix(mix(options.seed, g), simulation)
-            if change:
-                _turn_days(state, follows, own, change, key, queue, turned)
-            for t in own:
-                trial[t] = 0.0 if was_wet[t] else obs[t] * growth
-            for i in range(o.size):
-                heads[i] = -1
-            for j in range(-change):  # each new wet day takes the amount of a donor
-                donor = int(uniform(key, -2 - j) * o.size)
-                chain[j], heads[donor] = heads[donor], j
-            k = 0
-            for i in range(o.size):
-                t, j = days[slots[i]], heads[i]
-                while state[t] == _WET:
-                    trial[t] = _changed(o[i], past[k], future[k], growth, size, options)
-                    k += 1
-                    if j < 0:
-                        break
-                    t, j = turned[j], chain[j]
-            _indicators(trial, own, follows, found[3])
-            distance = 0.0
+                value = out[days[slots[i]]] = _changed(o[i], i, change, options)
+                total += value
+        count, gain, turned = o.size - drier, 1.0, own[:0]
+        if drier:
+            change = _by_rank(h, f, count, growth, size, options)
+            indicators(obs, own, follows, found[0])
+            indicators(hist, hist_days, hist_follows, found[1])
+            indicators(sim, sim_days, sim_follows, found[2])
             for i in range(4):
-                term = abs(found[3, i] / found[0, i] - found[2, i] / found[1, i])
-                distance += term if term < 1e300 else 0.0
-            if distance < least:
-                least, drawn = distance, 0.0
-                for t in own:
-                    drawn += trial[t] if state[t] == _WET else 0.0
-                gain = total / drawn if change and drawn > 0 else 1.0
-                for t in own:
-                    value = trial[t]
-                    if trace >= 0 and state[t] == _WET:
-                        value = min(value * gain, max(value, record))
-                        value = max(value, threshold * (1 + 2e-6))
-                    out[t] = settle(value, trace, options.low, options.high)
-            for j in range(abs(change)):
-                state[turned[j]] = _WET if change > 0 else _DRY
+                found[2, i] /= found[1, i]
+            key, runs = mix(options.seed, g), options.simulations
+            turned = simulate(
+                out, state, follows, own, o, slots, change, drier, found[0], found[2], key, runs
+            )
+            _flip(state, turned)
+            drawn = 0.0
+            for t in own:
+                drawn += out[t] if state[t] == WET else 0.0
+            if drawn > 0:  # wet days keep the mean that they would have if none turned
+                gain = total * ((wet - drier) / wet) / drawn
+        record = _changed(o[-1], count - 1, change, options) if count else 0.0
+        for t in own:
+            value = out[t]
+            if trace >= 0 and state[t] == WET:
+                value = min(value * gain, max(value, record))
+                value = max(value, threshold * (1 + 2e-6))
+            out[t] = settle(value, trace, options.low, options.high)
+        _flip(state, turned)
