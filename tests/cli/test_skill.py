@@ -59,7 +59,7 @@ def test_the_report_stands_alone_and_users_text_stays_text(example, tmp_path):
     parser.feed(page.read_text("utf-8"))
     assert f"{name}: {words}" in text
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
-    assert [attrs["src"][:15] for _, attrs in tags if "src" in attrs] == ["data:image/png;"] * 7
+    assert [attrs["src"][:15] for _, attrs in tags if "src" in attrs] == ["data:image/png;"] * 6
     assert main(flags) == 2
 
 

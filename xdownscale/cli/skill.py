@@ -26,17 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--group", default="month", choices=["month", "season", "none"], help="of the categories")
     add("--pairing", default="rank", choices=["rank", "day"], help="of the categories")
     add("--out", help="write every cell's scores to a Zarr store, or a .nc or .csv file")
-    add("--report", metavar="PAGE.html", help="write scores and figures as one page")
+    add("--report", metavar="PAGE.html", help="write a verdict, scores and figures as one page")
     add("--overwrite", action="store_true", help="replace --out and --report")
     common.add_shared_arguments(parser)
 
 
-def _score(parsed: argparse.Namespace, sim: Any, truth: Any, baseline: Any = None) -> Any:
+def _score(group: Any, pairing: Any, sim: Any, truth: Any, baseline: Any = None) -> Any:
     scores = Skill(sim).summary(truth)
     if baseline is None:
         return scores
-    group = None if parsed.group == "none" else parsed.group
-    tails = Skill(sim).categories(truth, baseline, group, parsed.pairing)
+    tails = Skill(sim).categories(truth, baseline, group, pairing)
     return merged([scores, tails.rename(mae="category_mae")])
 
 
@@ -48,7 +47,7 @@ def run(parsed: argparse.Namespace) -> None:
     if parsed.out:
         common.need_writable(parsed.out, parsed.overwrite, paths, common.is_zarr(parsed.out))
     if parsed.report:
-        from . import report
+        from ..reports import skill as report
 
         common.need_writable(parsed.report, parsed.overwrite, paths, False)
         if parsed.out and Path(parsed.out).resolve() == Path(parsed.report).resolve():
@@ -58,12 +57,13 @@ def run(parsed: argparse.Namespace) -> None:
     )
     paired = Paired.of(given, rename)
     series, scores = shared_variables(paired.inputs), {}
+    group = None if parsed.group == "none" else parsed.group
     for name, arrays in series.items():
         with about(name):
-            scores[name] = _score(parsed, *arrays)
+            scores[name] = _score(group, parsed.pairing, *arrays)
     with common.working(parsed, parsed.out, parsed.report) as folder:
         scores = scratch.computed(scores, folder)
-        page = report.page(series, scores, folder) if parsed.report else None
+        page = report.page(series, scores, folder, group) if parsed.report else None
     for name, each in scores.items():
         print(f"{common.one_line(name)}, over all cells")
         print_table(score_rows(each.drop_dims("category", errors="ignore")))

@@ -1,4 +1,4 @@
-"""Scores as rows of text, for the terminal and for the report."""
+"""Scores as rows of text for the terminal."""
 
 from __future__ import annotations
 

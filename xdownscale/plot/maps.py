@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from ..inputs.messages import InputError, listed
 from ..inputs.space.grids import find_grid, wrap
 from ..predictors import SOM
+from .coasts import draw_coasts
 from .style import axes, label, need_dims, select
 
 
@@ -40,14 +41,20 @@ def located(array: xr.DataArray) -> Cells:
 
 
 def draw_cells(ax: Axes, cells: Cells, look: Mapping[str, Any]) -> Any:
-    """Draw a grid as cells, and stations as dots."""
+    """Draw a grid as cells, and stations as dots, with coastlines."""
     lon, lat, values, regular = cells
     ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", facecolor="0.8")
     if values.ndim == 2 and min(values.shape) > 1:
         order = np.argsort(lon[0]) if regular else slice(None)
         ordered = (each[:, order] for each in (lon, lat, values))
-        return ax.pcolormesh(*ordered, shading="nearest", **look)
-    return ax.scatter(lon, lat, c=values, s=90, edgecolors="0.2", **look)
+        drawn: Any = ax.pcolormesh(*ordered, shading="nearest", **look)
+    else:
+        drawn = ax.scatter(lon, lat, c=values, s=90, edgecolors="0.2", zorder=2, **look)
+        rim = 0.1 * max(np.ptp(lon), np.ptp(lat))  # so that places in a row still make a map
+        ax.update_datalim([(lon.min() - rim, lat.min() - rim), (lon.max() + rim, lat.max() + rim)])
+        ax.autoscale_view()
+    draw_coasts(ax)
+    return drawn
 
 
 def draw_map(array: xr.DataArray, ax: Axes | None, most: float | None, cmap: str) -> Axes:
@@ -56,7 +63,9 @@ def draw_map(array: xr.DataArray, ax: Axes | None, most: float | None, cmap: str
     values, ax = cells.values, axes(ax)
     limit = most or float(np.max(abs(values[np.isfinite(values)]), initial=0)) or 1.0
     drawn = draw_cells(ax, cells, {"cmap": cmap, "vmin": -limit, "vmax": limit})
-    colour_bar(ax, drawn, label(array), extend="min" if (values < -limit).any() else "neither")
+    ax.set_aspect(1 / max(np.cos(np.radians(np.mean(ax.get_ylim()))), 0.1))
+    beyond = (values < -limit).any() + 2 * (values > limit).any()
+    colour_bar(ax, drawn, label(array), extend=("neither", "min", "max", "both")[beyond])
     return ax
 
 

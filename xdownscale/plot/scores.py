@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter, SymmetricalLogLocator
 
 from ..inputs.messages import InputError
-from .style import Labelled, axes, label, labelled, legend, need_dims, plain, styled
+from .style import Labelled, axes, label, labelled, legend, month_axis, need_dims, plain, styled
 
 Results = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | xr.Dataset]
 _FLOOR = -100
@@ -24,15 +24,20 @@ def _lines(results: Any, variable: str, dim: str | None, ax: Axes | None) -> tup
     along = dim or next((d for d in ("month", "spell_class") if d in first.dims), "month")
     if len({array.attrs.get("units") for array in arrays.values()}) > 1:
         raise InputError("The results are in different units. Convert them to one.")
-    for array, look in styled(arrays):
+    for array in arrays.values():
         if along not in array.dims:
             raise InputError(f"This figure needs the dimension {along!r}; got {array.dims}.")
-        array = array.compute()
+    arrays, shown = {name: array.compute() for name, array in arrays.items()}, {}
+    if along == "month":
+        present = (each.dropna(along, how="all")[along].values for each in arrays.values())
+        shown = month_axis(ax, np.concatenate(list(present)))
+    for array, look in styled(arrays):
+        array = array.reindex(month=list(shown.values())) if shown else array
         rows = array.transpose(along, ...).values.reshape(array.sizes[along], -1)
         medians = [np.median(row[row == row]) if (row == row).any() else np.nan for row in rows]
-        ax.plot(array[along].values, medians, **look)
+        ax.plot(list(shown) or array[along].values, medians, **look)
     ax.set(xlabel=along.replace("_", " ").capitalize(), ylabel=label(first))
-    if first[along].dtype.kind in "iu":
+    if first[along].dtype.kind in "iu" and not shown:
         ax.xaxis.set_major_locator(MaxNLocator(12, integer=True))
     legend(ax, len(arrays))
     return ax, first

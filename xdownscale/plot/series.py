@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..inputs.messages import InputError
 from ..inputs.quantities.variables import RAIN
 from ..inputs.series import Series
 from ..scores.inputs import Compared
-from .style import Labelled, axes, labelled, legend, styled, with_units
+from .style import Labelled, axes, labelled, legend, month_axis, styled, with_units
 
 _TAIL, _BODY = 10, 200
 
@@ -94,7 +93,7 @@ def distributions(
 def annual_cycle(
     series: Labelled, truth: xr.DataArray | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the mean of each calendar month.
+    """Draw the mean of each calendar month. A winter runs from December to February.
 
     Examples
     --------
@@ -108,10 +107,10 @@ def annual_cycle(
     }
     common = sum(0 * mean.variable for mean in means.values())  # NaN where any is
     ax = axes(ax)
+    shown = month_axis(ax, (next(iter(means.values())) + common).dropna("month", how="all").month)
     for mean, look in styled(means):
-        shared = (mean + common).reindex(month=range(1, 13))
-        ax.plot(shared.month, shared.mean([dim for dim in shared.dims if dim != "month"]), **look)
-    ax.set_xticks(range(1, 13), [name[0] for name in calendar.month_abbr[1:]])
+        shared = (mean + common).reindex(month=list(shown.values()))
+        ax.plot(list(shown), shared.mean([dim for dim in shared.dims if dim != "month"]), **look)
     ax.set(xlabel="Month", ylabel=words)
     legend(ax, len(read))
     return ax

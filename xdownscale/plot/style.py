@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import calendar
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import xarray as xr
@@ -86,6 +87,20 @@ def need_dims(array: xr.DataArray, *dims: Any) -> xr.DataArray:
             f"not {listed(array.dims)}. Select first."
         )
     return array.transpose(*dims).compute()
+
+
+def month_axis(ax: Axes, present: Iterable[int]) -> dict[int, int]:
+    """Lay out months from the end of the longest gap, so that a winter is December to February.
+
+    Return the month at each position. Positions go on past 12 into the next year.
+    """
+    months = sorted(set(map(int, present))) or list(range(1, 13))
+    gaps = [(month - months[k - 1] - 1) % 12 for k, month in enumerate(months)]
+    first = months[gaps.index(max(gaps))]
+    shown = {x: (x - 1) % 12 + 1 for x in range(first, first + 12 - max(gaps))}
+    letters = 3 if len(shown) <= 8 else 1
+    ax.set_xticks(list(shown), [calendar.month_abbr[month][:letters] for month in shown.values()])
+    return shown
 
 
 def legend(ax: Axes, count: int) -> None:
