@@ -109,3 +109,8 @@ SKILL = {
     "hist": "The model in the training period. With it, the threshold moves to be as rare in hist "
     "as it is in obs (Jeon et al. 2016).",
 }
+
+AUDIT = {name: DOWNSCALE[name] for name in ("obs", "kind", "wet_threshold", "pool", "rename")} | {
+    "hist": "The model in the training period, on its own grid and in its own units.",
+    "sim": "The model in the period wanted, likewise.",
+}

@@ -7,6 +7,7 @@ from typing import Literal, cast
 
 import xarray as xr
 
+from .audit import Auditing
 from .base import Data, Group, Held, Names, Quantity, Rename, documented, keywords, late
 from .fields import Fields
 from .parameters import SKILL
@@ -15,7 +16,7 @@ Side = Literal["upper", "lower"]
 _documented = documented(SKILL)
 
 
-class Skill(Fields[Held]):
+class Skill(Fields[Held], Auditing[Held]):
     """Scores and indices, as ``out.skill`` or, typed, ``Skill(out)``.
 
     Scores reduce time, and those of fields reduce space too. They are in the units of `truth`, and
