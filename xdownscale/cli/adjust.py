@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
+from ..accessors.skill import Skill
+from ..files.locations import Location
+from ..inputs.datasets import about, shared_variables
 from ..inputs.messages import InputError
+from ..inputs.pairing import Paired
 from ..methods.catalogue import METHODS
 from ..methods.options import checked
+from ..reading import opening
+from ..writing import exporting
+from ..writing.staging import scratch
 from . import common, flags, inputs
 
 
@@ -27,10 +37,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--train-period", type=common.period, metavar="FIRST-LAST", help="of obs and hist")
     add("--all-years", action="store_true", help="train on all of obs and hist, not shared years")
     add("--sim-period", type=common.period, metavar="FIRST-LAST", help="of sim")
-    add("--overwrite", action="store_true", help="replace --out")
+    add("--report", metavar="PAGE.html", help="audit the result, and write the verdict as one page")
+    add("--overwrite", action="store_true", help="replace --out and --report")
     add("--resume", action="store_true", help="complete an interrupted Zarr store")
     flags.add_options(parser)
     common.add_shared_arguments(parser)
+
+
+def _need_reportable(parsed: argparse.Namespace, sources: list[Any]) -> None:
+    """Refuse a page that cannot be made, before any work is done."""
+    from ..reports import audit  # noqa: F401  (it needs the plot extra)
+
+    common.need_writable(parsed.report, parsed.overwrite, sources, False)
+    if Location.of(parsed.report).overlaps(Location.of(parsed.out)):
+        raise InputError("--report must lie apart from --out. Give it another path.")
+
+
+def _report(
+    parsed: argparse.Namespace, result: xr.Dataset, series: inputs.Inputs, rename: Any, folder: Path
+) -> None:
+    """Audit a result that is computed already, and write the page."""
+    from ..reports import audit
+
+    options = flags.given(parsed)
+    given = {"result": result} | {role: series[role] for role in ("obs", "hist", "sim")}
+    arrays, found = shared_variables(Paired.of(given, rename).inputs), {}
+    for name, (own, *others) in arrays.items():
+        kind = options.get("kind")
+        kind = kind.get(name) if isinstance(kind, dict) else kind
+        with about(name):
+            found[name] = Skill(own).audit(*others, kind=kind, pool=options.get("pool"))
+    page = audit.page(parsed.method, options, arrays, scratch.computed(found, folder))
+    with exporting.replacing(Path(parsed.report).expanduser()) as draft:
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+    print(f"Wrote the report to {common.one_line(parsed.report)}")
 
 
 def run(parsed: argparse.Namespace) -> None:
@@ -50,7 +90,10 @@ def run(parsed: argparse.Namespace) -> None:
     zarr, store = common.is_zarr(parsed.out), common.store_options(parsed)
     if parsed.resume and not zarr:
         raise InputError("--resume is for Zarr output only.")
-    common.need_writable(parsed.out, parsed.overwrite, [paths for paths, _ in files.values()], zarr)
+    sources = [paths for paths, _ in files.values()]
+    common.need_writable(parsed.out, parsed.overwrite, sources, zarr)
+    if parsed.report:
+        _need_reportable(parsed, sources)
     (series, rename), context = inputs.read(parsed, files), None
     series = series if parsed.all_years else inputs.shared_years(series)
     if parsed.sim_period and not parsed.context and is_piece(series["sim"], series["hist"]):
@@ -58,6 +101,7 @@ def run(parsed: argparse.Namespace) -> None:
         context = widened(parsed.method, options, run=whole, **series)
     given: dict[str, Any] = {"context": context, "trusted": context is not None} | series
     result: Any = downscale(parsed.method, options=options, rename=rename, **given)
+    table = parsed.out.lower().endswith(".csv")
     if zarr:
         with common.scheduler(parsed):
             common.write(
@@ -65,4 +109,12 @@ def run(parsed: argparse.Namespace) -> None:
             )
     else:
         with common.working(parsed, parsed.out) as folder:
+            if parsed.report and table:  # a table does not read back as the grid that it was
+                (folder / "kept").mkdir(parents=True)
+                result = scratch.spooled(result, folder / "kept")
             common.write(result, parsed.out, folder)
+            if parsed.report and table:
+                _report(parsed, result, series, rename, folder)
+    if parsed.report and not table:
+        with opening.open(parsed.out) as written, common.working(parsed, parsed.report) as folder:
+            _report(parsed, written, series, rename, folder)

@@ -1,0 +1,240 @@
+"""The audit of an adjustment as a page."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..inputs.space.grids import find_grid
+from ..inputs.time.calendars import axis_of
+from ..plot.maps import draw_cells, located
+from ..scores.audit.checks import CHECKS, UNCALIBRATED
+from . import frame
+
+_CHANGES = {
+    "mean_change": "the mean",
+    "spread_change": "the spread",
+    "wet_change": "wet days",
+    "high_change": "the highest values",
+    "low_change": "the lowest values",
+}
+_LOSSES = ("cell_lost", "days_lost", "impossible")
+_UNITS = ("level", "model_scale")
+_STEPS = ("month_step", "year_step")
+_SECTIONS = {
+    "Change from the observed climate, beside the model's own change": [*_CHANGES, "trend"],
+    "Values, beside the observed ones": [*_UNITS, "largest", "smallest", "at_bound"],
+    "Losses and steps": [*_LOSSES, *_STEPS],
+    "Aspects that no method calibrates, beside the observed ones": UNCALIBRATED,
+}
+_CURES = {
+    _UNITS: "Check the units of every input first (--units): a wrong one explains other flags too.",
+    ("cell_lost",): "Check that the model covers the lost cells, and has values there.",
+    ("days_lost",): "Look for months without observations or model values in the training period; "
+    "a wider --window or --group season bridges them.",
+    ("mean_change", "trend"): "To keep the model's change, use --method qdm or dqm; "
+    "--preserve-mean keeps it exactly in each month.",
+    ("spread_change", "wet_change", "high_change", "low_change"): "Compare a second method: where "
+    "two disagree on the change in spread, wet days or extremes, rely on neither.",
+    ("largest", "smallest"): "Look at the extreme days in the model, and try --tails limited or "
+    "--bounds.",
+    ("at_bound", "impossible"): "Check --bounds, and the inputs for codes of missing values.",
+    ("month_step",): "Use --group dayofyear, which leaves no steps between months.",
+    ("year_step",): "Use a smaller --year-step, and adjust a long run whole or with --context.",
+    UNCALIBRATED: "The order of days is the model's. Where spells or the spread between years "
+    "matter, try another model, or --method qp, which keeps the observed order.",
+}
+#: Where a method keeps the model's change in each month already.
+_KEEPING = (
+    "This method follows the model's change month by month. Check the model's seasonal cycle "
+    "there: where it is far from the observed one, the months add up to another yearly change."
+)
+_REORDERING = ("r2d2", "schaake", "mbcn", "analogues", "bcsd", "weather_generator")
+_REORDERED = (
+    "This method makes an order of days of its own. Where spells or the course of the run matter, "
+    "compare it with --method qdm, which keeps the model's."
+)
+
+
+def _amount(value: Any, found: xr.Dataset, check: str, signed: bool | None = None) -> str:
+    if signed is None:
+        signed = check in (*_CHANGES, "trend", *_STEPS)
+    units = found[check].attrs.get("units", "1")
+    units = "points" if check == "wet_change" else "°C" if units in ("degC", "Celsius") else units
+    shown = units != "1" and np.isfinite(value)
+    return frame.number(float(value), signed) + f"\N{NO-BREAK SPACE}{units}" * bool(shown)
+
+
+def _figure(found: xr.Dataset, check: str, figure: str = "result") -> xr.DataArray:
+    return found[check].sel(figure=figure, drop=True)
+
+
+def _median(values: xr.DataArray) -> float:
+    finite = values.values[np.isfinite(values.values)]
+    return float(np.median(finite)) if finite.size else np.nan
+
+
+def _count(found: xr.Dataset, check: str, mark: str = "flag") -> tuple[int, int]:
+    """Count the cells that are marked, and those that could be checked."""
+    return int(found[mark].sel(check=check).sum()), int(_figure(found, check).count())
+
+
+def _cells(some: int, of: int) -> str:
+    return "the one series" if of == 1 else f"{some:,} of {of:,} cells"
+
+
+def _flagged(found: xr.Dataset, check: str) -> str:
+    """Say where a check is flagged, with the figures of the cell that is furthest out."""
+    own, low, high = (_figure(found, check, name) for name in ("result", "low", "high"))
+    beyond = xr.apply_ufunc(np.fmax, own - high, low - own).where(found.flag.sel(check=check))
+    where, at = frame.place(beyond), np.nanargmax(beyond.values)
+    words = f"{CHECKS[check].label.lower()} in {_cells(*_count(found, check))}"
+    if check == "cell_lost":
+        return words + f" (such as {where})" * bool(where)
+    figures = _amount(own.values.flat[at], found, check)
+    if CHECKS[check].reference not in ("none", "equality"):
+        reference = _amount(_figure(found, check, "reference").values.flat[at], found, check)
+        figures += f", where {CHECKS[check].reference} is {reference}"
+    return f"{words} ({f'most at {where}: ' * bool(where)}{figures})"
+
+
+def _compared(found: xr.Dataset) -> tuple[list[str], list[str]]:
+    """List what came nearer to the observed climate plus the model's change, and what went away."""
+    better: list[str] = []
+    worse: list[str] = []
+    for check, words in _CHANGES.items():
+        aim = _figure(found, check, "reference")
+        before, after = (_median(abs(_figure(found, check, n) - aim)) for n in ("raw", "result"))
+        room = _median(_figure(found, check, "high") - _figure(found, check, "low"))
+        ends = [_amount(each, found, check, False) for each in (before, after)]
+        if abs(after - before) > max(room / 20, min(before, after) / 4):
+            (better if after < before else worse).append(f"{words} ({ends[0]} to {ends[1]})")
+    return better, worse
+
+
+def _years(array: xr.DataArray) -> str:
+    years = axis_of(array, "series")[1].season_year
+    return f"{years[0]}–{years[-1]}" if years[-1] > years[0] else str(years[0])
+
+
+def _done(method: str, options: Mapping[str, Any], series: Mapping[Any, Any]) -> list[str]:
+    out, obs, _, sim = next(iter(series.values()))
+    chosen = ", ".join(f"{name}={value}" for name, value in options.items())
+    names = frame.series_of([str(name) for name in series])
+    how = f"{method} ({chosen})" if chosen else method
+    said = [
+        f"Adjusted {names} of the model for {_years(sim)} by {how}, "
+        f"trained on observations of {_years(obs)}."
+    ]
+    if _years(out) != _years(sim):
+        said.append(f"The result carries the dates of {_years(out)}.")
+    return [*said, "The audit uses no truth: it checks the result against these inputs."]
+
+
+def _opening(method: str, audits: Mapping[Any, xr.Dataset]) -> dict[str, list[str]]:
+    improved, worsened, flags, raised, left = [], [], [], set(), []
+    for name, found in audits.items():
+        better, worse = _compared(found)
+        improved += [f"{name}: {frame.series_of(better)}."] * bool(better)
+        worsened += [f"{name}: {frame.series_of(worse)}."] * bool(worse)
+        checks = [check for check in CHECKS if _count(found, check)[0]]
+        raised |= set(checks)
+        if not _count(found, "cell_lost")[1]:
+            flags.append(f"{name}: no cell has observations, so nothing could be checked.")
+        elif checks:
+            flags.append(f"{name}: {'; '.join(_flagged(found, check) for check in checks)}.")
+        kept = [
+            f"{words} in {_cells(*_count(found, check, 'inherited'))}"
+            for check, words in (_CHANGES | {"trend": "the trend"}).items()
+            if _count(found, check, "inherited")[0]
+        ]
+        left += [f"{name}: {frame.series_of(kept)}."] * bool(kept)
+    cures = dict(_CURES)
+    if method not in ("qm", "cdft", "bcsd"):
+        cures["mean_change", "trend"] = _KEEPING
+    if method in _REORDERING:
+        cures[UNCALIBRATED] = _REORDERED
+    if method in _REORDERING and "mean_change" not in raised:
+        cures["mean_change", "trend"] = _REORDERED
+    tries = list(dict.fromkeys(cure for checks, cure in cures.items() if raised & set(checks)))
+    aim = "The median distance from the observed climate plus the model's change"
+    return {
+        "What improved": [f"{aim} fell.", *improved] if improved else ["Nothing, by much."],
+        "What got worse": [f"{aim} grew.", *worsened] if worsened else [],
+        "What is flagged": flags or ["Nothing: every check is within its limits in every cell."],
+        "What the method does not correct": left,
+        "What to try": (tries[:1] if raised & set(_UNITS) else tries)
+        or ["Nothing is called for. No flag does not prove that the model's change is right."],
+    }
+
+
+def _table(caption: str, checks: Sequence[str], found: xr.Dataset) -> str:
+    figures = {"Raw model": "raw", "Result": "result", "Reference": "reference"}
+    rows: list[list[str]] = [["", *figures, "Allowed", "Verdict"]]
+    for check in checks:
+        some, of = _count(found, check)
+        if not of:
+            continue
+        values = {name: _figure(found, check, name) for name in figures.values()}
+        low, high = (_median(_figure(found, check, name)) for name in ("low", "high"))
+        if check in _STEPS:  # steps up and down must not cancel
+            values, low = {name: abs(each) for name, each in values.items()}, np.nan
+        signed = False if check in _STEPS else None
+        medians = [_median(each) for each in values.values()]
+        if check in _LOSSES and some:
+            medians[1] = some if check == "cell_lost" else float(values["result"].mean())
+        ends = [_amount(each, found, check, signed) for each in (low, high)]
+        allowed = " to ".join(ends)
+        if np.isnan(low + high):
+            allowed = f"up to {ends[1]}" if np.isnan(low) else f"from {ends[0]}"
+        verdict = frame.marked(f"flagged in {_cells(some, of)}", False) if some else "passes"
+        cells = [_amount(each, found, check, signed) for each in medians]
+        rows.append([CHECKS[check].label, *cells, allowed, verdict])
+    return frame.table(caption, rows) if len(rows) > 1 else ""
+
+
+def _maps(found: xr.Dataset) -> Iterator[str]:
+    pair = {"Result": "result", "Model's own": "reference"}
+    for check in (*_CHANGES, "trend"):
+        if _count(found, check)[1] and (check == "mean_change" or _count(found, check)[0]):
+            fields = {title: _figure(found, check, name) for title, name in pair.items()}
+            yield frame.maps(f"{CHECKS[check].label}.", fields)
+    grid = find_grid(found.flag)
+    if found.flag.any() and grid and math.prod(found.sizes[dim] for dim in grid.dims) > 1:
+        count = found.flag.sum("check").where(_figure(found, "cell_lost").notnull())
+        count = count.max([dim for dim in count.dims if dim not in grid.dims])
+
+        def draw(ax: Any) -> None:
+            most = int(count.max())
+            drawn = draw_cells(ax, located(count), {"cmap": "Oranges", "vmin": 0, "vmax": most})
+            ax.figure.colorbar(drawn, ax=ax, ticks=range(most + 1), label="Checks flagged")
+
+        yield frame.figure("The number of checks flagged in each cell.", draw)
+
+
+def page(
+    method: str,
+    options: Mapping[str, Any],
+    series: Mapping[Any, Sequence[xr.DataArray]],
+    audits: Mapping[Any, xr.Dataset],
+) -> str:
+    """Describe each variable's computed audit. `series` holds its result, obs, hist and sim."""
+    said = {"What was done": _done(method, options, series)} | _opening(method, audits)
+    parts: list[str] = [frame.verdict(said)]
+    for name, found in audits.items():
+        words = series[name][0].attrs.get("long_name")
+        parts.append(frame.heading(f"{name}: {words}" if words else name))
+        parts += [_table(caption, checks, found) for caption, checks in _SECTIONS.items()]
+        parts += _maps(found)
+    notes = frame.paragraph(
+        "Figures are medians over cells, but losses are totals. Each cell has limits of its own,",
+        "which allow for sampling noise. The raw model's change is taken from the observed climate",
+        "too, so it includes the model's bias. Checks that the data do not allow are left out.",
+        "How cells or variables go together is not checked.",
+        lead="Reading the tables.",
+    )
+    return frame.page("Audit of an adjustment", [*parts, notes])
