@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import xarray as xr
 from ..inputs.cells import coords_on, per_cell
 from ..inputs.messages import InputError, listed, names, whole
 from ..inputs.series import Series
-from ..inputs.space.grids import find_grid, on_sphere
+from ..inputs.space.grids import Grid, find_grid, on_sphere
 from ..kernels import moments
 from ..kernels.scores import pairs
 from .inputs import FLAT, OWN, named
@@ -20,9 +20,9 @@ from .inputs import FLAT, OWN, named
 
 def anomalies_of(x: Any, months: Any) -> Any:
     """Remove the mean of each calendar month from a tile."""
-    table = np.empty((*x.shape[:-1], 3 * 12))
-    moments.moments(x, months, table)
-    return x - table.take(12 + months, axis=-1)
+    out = np.empty(x.shape)
+    moments.anomalies(x, months, np.empty((2, 12)), out)
+    return out
 
 
 def correlate(*arguments: Any) -> None:
@@ -55,25 +55,49 @@ def autocorrelation(
     return named(result.assign_coords(lag=list(lags)), "autocorrelation", "Autocorrelation", "1")
 
 
-def _neighbours(
-    array: xr.DataArray, dims: tuple[Hashable, ...], step: int
-) -> Iterator[xr.Variable]:
-    """Yield the array with a neighbour in each cell's place."""
-    grid = find_grid(array)
-    if grid and len(dims) == 1 and grid.dims == dims:  # stations
-        from scipy.spatial import KDTree
+def _with_each(*arguments: Any) -> None:
+    """Correlate the first series of a tile with each of the others, on the same days."""
+    *series, months, out = arguments
+    own, *others = (x if months is None else anomalies_of(x, months) for x in series)
+    same, found = np.arange(own.shape[-1])[None], np.empty((*out.shape[:-1], 1))
+    for k, other in enumerate(others):
+        pairs.correlations(own, other, same, found)
+        out[..., k] = found[..., 0]
 
-        places = on_sphere(*grid.points())
-        if not np.isfinite(places).all():
-            raise InputError("Some stations have no latitude or longitude. Drop them.")
-        near = KDTree(places).query(places, step + 1)[1]
-        itself = near == np.arange(len(near))[:, None]  # not always first, if two share a place
-        chosen = np.where(itself[:, :step].any(axis=1), near[:, step], near[:, step - 1])
-        yield array.variable.isel({dims[0]: chosen})
-        return
-    for dim in dims:
-        for shift in (step, -step):
-            yield array.variable.shift({dim: shift})
+
+def _nearest(grid: Grid, step: int) -> Any:
+    """Return each station's `step`-th nearest."""
+    from scipy.spatial import KDTree
+
+    places = on_sphere(*grid.points())
+    if not np.isfinite(places).all():
+        raise InputError("Some stations have no latitude or longitude. Drop them.")
+    near = KDTree(places).query(places, step + 1)[1]
+    itself = near == np.arange(len(near))[:, None]  # not always first, if two share a place
+    return np.where(itself[:, :step].any(axis=1), near[:, step], near[:, step - 1])
+
+
+def _with_neighbours(
+    series: Series, dims: tuple[Hashable, ...], step: int, months: Any
+) -> xr.DataArray:
+    """Correlate each cell with each of its neighbours, along `FLAT`."""
+    array, grid = series.data, find_grid(series.data)
+
+    def against(moved: list[xr.Variable]) -> xr.DataArray:
+        others = [
+            dataclasses.replace(series, data=array.copy(deep=False, data=each.data))
+            for each in moved
+        ]
+        return per_cell(_with_each, [series, *others], [months], FLAT, len(moved))
+
+    if grid and len(dims) == 1 and grid.dims == dims:  # stations
+        return against([array.variable.isel({dims[0]: _nearest(grid, step)})])
+    behind = against([array.variable.shift({dim: step}) for dim in dims])
+    found = []
+    for k, dim in enumerate(dims):  # the cell ahead has found the same pair
+        one = behind.isel({FLAT: [k]})
+        found += [one, one.shift({dim: -step})]
+    return xr.concat(found, FLAT, coords="minimal", compat="override", join="override")
 
 
 def _horizontal(series: Series, dims: Any = None) -> tuple[Hashable, ...]:
@@ -97,12 +121,7 @@ def spatial_correlation(
         raise InputError(
             f"step={step} reaches beyond {listed(space)}: no cell has such a neighbour."
         )
-    constants = np.arange(len(series.time))[None], series.time.month - 1 if anomalies else None
-    found = []
-    for moved in _neighbours(series.data, space, step):
-        other = dataclasses.replace(series, data=series.data.copy(deep=False, data=moved.data))
-        found.append(per_cell(correlate, [series, other], constants, FLAT, 1))
-    both = xr.concat(found, FLAT, coords="minimal", compat="override", join="override")
+    both = _with_neighbours(series, space, step, series.time.month - 1 if anomalies else None)
     count = both.count(FLAT)
     mean = both.sum(FLAT) / count.where(count > 0)
     return named(mean, "spatial_correlation", "Correlation with neighbouring cells", "1")

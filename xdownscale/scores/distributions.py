@@ -14,8 +14,10 @@ from ..inputs.messages import InputError, whole
 from ..kernels.machine.pools import sort_groups
 from ..kernels.scores import distances
 from .inputs import FLAT, Compared, named
+from .kolmogorov import survival
 
 _EXACT = 10_000  # the largest sample with an exact p-value, as in SciPy
+_BINS = 50
 
 
 def _sorted(a: Any, b: Any, dealt: list[Any]) -> list[Any]:
@@ -26,16 +28,24 @@ def _sorted(a: Any, b: Any, dealt: list[Any]) -> list[Any]:
     return pools
 
 
-def _ks(a: Any, b: Any, dealt: list[Any], offset: float, out: Any) -> None:
-    pools = _sorted(a, b, dealt)
+def _test(pools: list[Any], offset: float, out: Any) -> None:
     distances.ks(*pools, _EXACT, offset, out)
     statistic, pvalue = np.split(out, 2, axis=-1)
     large = np.isnan(pvalue) & ~np.isnan(statistic)
     if large.any():
-        from scipy.stats import kstwo
-
         n, m = (np.broadcast_to(counts, large.shape)[large] for counts in pools[2::3])
-        pvalue[large] = np.clip(kstwo.sf(statistic[large], np.round(n * m / (n + m))), 0, 1)
+        pvalue[large] = survival(statistic[large], np.round(n * m / (n + m)))
+
+
+def _ks(a: Any, b: Any, dealt: list[Any], offset: float, out: Any) -> None:
+    _test(_sorted(a, b, dealt), offset, out)
+
+
+def _named_test(statistic: xr.DataArray, pvalue: xr.DataArray, prefix: str) -> list[xr.DataArray]:
+    return [
+        named(statistic, f"{prefix}statistic", "Kolmogorov-Smirnov statistic", "1"),
+        named(pvalue, f"{prefix}pvalue", "Kolmogorov-Smirnov p-value", "1"),
+    ]
 
 
 def ks(
@@ -45,12 +55,7 @@ def ks(
     given = Compared.of(arrays, group, {next(iter(arrays)): pool})
     flat = per_cell(_ks, given.all, [given.dealt(), given.offset], FLAT, 2 * given.grouping.count)
     statistic, pvalue = given.by_group(flat)
-    return merged(
-        [
-            named(statistic, "statistic", "Kolmogorov-Smirnov statistic", "1"),
-            named(pvalue, "pvalue", "Kolmogorov-Smirnov p-value", "1"),
-        ]
-    )
+    return merged(_named_test(statistic, pvalue, ""))
 
 
 def _overlap(a: Any, b: Any, dealt: list[Any], bins: int, width: float, out: Any) -> None:
@@ -58,7 +63,7 @@ def _overlap(a: Any, b: Any, dealt: list[Any], bins: int, width: float, out: Any
 
 
 def pdf_score(
-    arrays: Mapping[str, Any], group: str | None = None, bins: int = 50, width: Any = None
+    arrays: Mapping[str, Any], group: str | None = None, bins: int = _BINS, width: Any = None
 ) -> xr.DataArray:
     """Measure the overlap of two histograms."""
     given = Compared.of(arrays, group)
@@ -67,7 +72,26 @@ def pdf_score(
         raise InputError(f"width must be above 0; got {width!r}.")
     constants = [given.dealt(), whole("bins", bins), step]
     flat = per_cell(_overlap, given.all, constants, FLAT, given.grouping.count)
-    return named(given.by_group(flat)[0], "pdf_score", "Perkins' skill score", "1")
+    return _named_overlap(given.by_group(flat)[0])
+
+
+def _named_overlap(score: xr.DataArray) -> xr.DataArray:
+    return named(score, "pdf_score", "Perkins' skill score", "1")
+
+
+def _both(a: Any, b: Any, dealt: list[Any], offset: float, out: Any) -> None:
+    pools, test = _sorted(a, b, dealt), np.empty((*out.shape[:-1], 2))
+    shared = np.empty((*out.shape[:-1], 1))
+    _test(pools, offset, test)
+    distances.overlap(*pools, _BINS, 0.0, shared)
+    out[..., :2], out[..., 2:] = test, shared
+
+
+def ks_and_pdf_score(given: Compared) -> list[xr.DataArray]:
+    """Return both scores of ungrouped series, which are sorted once."""
+    flat = per_cell(_both, given.all, [given.dealt(), given.offset], FLAT, 3)
+    statistic, pvalue, shared = given.by_group(flat)
+    return [*_named_test(statistic, pvalue, "ks_"), _named_overlap(shared)]
 
 
 def bias(arrays: Mapping[str, Any], group: str | None = None) -> xr.DataArray:

@@ -15,11 +15,7 @@ from .inputs import Compared, named, same_dates
 def summary(arrays: Mapping[str, Any]) -> xr.Dataset:
     """Score distributions and correlations, and each day if the dates match."""
     given = Compared.of(arrays)
-    scores = [
-        distributions.bias(arrays),
-        *(part.rename(f"ks_{name}") for name, part in distributions.ks(arrays).items()),
-        distributions.pdf_score(arrays),
-    ]
+    scores = [distributions.bias(arrays), *distributions.ks_and_pdf_score(given)]
     if same_dates(*given.axes.values()):
         scores += daily.errors(arrays, None, "summary").values()
     own, truth = given.all

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..machine.compile import Floats, Ints, allocating, gufunc, helper
 from ..machine.sorting import sort_pool
+from ..machine.vector import at
 from ..samples import quantile
 
 #: Of each tail category, from the outside in: its first rank, from 0, and one past its last.
@@ -21,6 +22,12 @@ def _ks_distance(a: Floats, b: Floats, offset: float) -> float:
     """
     n, m, i, j, most = a.size, b.size, 0, 0, 0
     while i < n and j < m:
+        if i + 1 < n and j + 1 < m:
+            x, y = at(a, i), at(b, j)
+            if x != at(a, i + 1) and y != at(b, j + 1):  # no ties: a step without a branch
+                i, j = i + (x <= y), j + (y <= x)
+                most = max(most, abs(i * m - j * n))
+                continue
         value = min(a[i], b[j])
         both_tied = i + 1 < n and j + 1 < m and a[i] == a[i + 1] and b[j] == b[j + 1]
         if both_tied and abs(a[i] - b[j]) < 2e-7 * (abs(value) + offset):
