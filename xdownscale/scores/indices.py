@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..inputs.time.calendars import Ints
 from ..kernels.machine.pools import sort_all
 from ..kernels.machine.sorting import aligned, padded
 from ..kernels.scores import percentiles, periods
-from ..kernels.scores.percentiles import WINDOW
+from ..kernels.scores.percentiles import LEVELS, SHARED, WINDOW
 from ..kernels.scores.periods import MAX, MEAN, MIN, SUM
 from .years import Years, reduce
 
@@ -31,7 +32,7 @@ class Base:
     """The days that set the percentile thresholds."""
 
     span: slice
-    windows: Any  # by day of year
+    days: Any  # by day of year and year, with the days around the new year at both ends
     judged: Ints  # by day of year and year, for the bootstrap
     day: Ints  # of year, for each day of the series
 
@@ -43,8 +44,8 @@ class Base:
         number, count = days_of_year(source)
         days = starts[:-1, None] + np.arange(count)
         days += (np.diff(starts)[:, None] == 366) & (np.arange(count) >= 59)
-        around = (np.arange(count)[:, None] + np.arange(WINDOW) - WINDOW // 2) % count
-        windows = np.ascontiguousarray(days[:, around].transpose(1, 0, 2), np.int32)
+        around = np.arange(-(WINDOW // 2), count + WINDOW // 2) % count
+        table = np.ascontiguousarray(days.T[around], np.int32)
         after = np.minimum(days + 1, len(number) - 1)
         leap = np.where((number[after] == number[days]) & (after > days), after, -1)
         judged = np.stack([days.T, leap.T], axis=-1)
@@ -52,7 +53,7 @@ class Base:
         own, own_count = days_of_year(years)
         day = (2 * own + 1) * count // (2 * own_count)
         span = slice(int(starts[0]), int(starts[-1]))
-        return cls(span, windows.reshape(count, -1), np.ascontiguousarray(judged), day)
+        return cls(span, table, np.ascontiguousarray(judged), day)
 
 
 @dataclass
@@ -74,7 +75,7 @@ class Tile:
 
     def days(self, on: Any) -> Any:
         """Count days."""
-        return self.over(SUM, on)
+        return np.add.reduceat(on, self.edges[:-1], axis=-1, dtype=np.int16)
 
     def amount(self, on: Any) -> Any:
         """Sum the series on some days."""
@@ -92,19 +93,25 @@ class Tile:
     def percentile(self, p: float) -> tuple[Any, Any]:
         """Return by how much each day passes its threshold, and its bootstrapped share."""
         assert self.base is not None
-        if p in self._found:
-            return self._found[p]
-        windows, source = self.base.windows, self.reference
-        found, share = np.empty((*source.shape[:-1], len(windows))), np.full(source.shape, np.nan)
-        keys = aligned(padded(windows.shape[1]))
-        percentiles.thresholds(source, windows, self.base.judged, p, keys, found, share)
-        margin = (self.x - found.take(self.base.day, axis=-1)) * (1 if p > 0.5 else -1)
-        return self._found.setdefault(p, (margin, share))
+        if not self._found:
+            days, judged, source = self.base.days, self.base.judged, self.reference
+            cells, count = (*source.shape[:-1], len(LEVELS)), days.shape[1]
+            found = np.empty((*cells, len(judged)))
+            share = np.full((*cells, source.shape[-1]), np.nan)
+            keys = aligned(padded((WINDOW + SHARED - 1) * count))
+            percentiles.thresholds(source, days.ravel(), judged, count, keys, found, share)
+            for k, level in enumerate(LEVELS):
+                limit = found[..., k, :].take(self.base.day, axis=-1)
+                margin = self.x - limit if level > 0.5 else limit - self.x
+                self._found[level] = margin, share[..., k, :]
+        return self._found[p]
 
     def percent(self, p: float) -> Any:
         """Return the percentage of days beyond their percentile."""
         assert self.base is not None
         margin, share = self.percentile(p)
+        if self.base.judged.size and self.base.span == slice(0, margin.shape[-1]):
+            return 100 * self.over(MEAN, share)
         beyond = (margin > 0) + 0 * margin
         if self.base.judged.size:
             # As in climdex.pcic, a missing day of the base period counts as not beyond.
@@ -116,17 +123,22 @@ class Tile:
         margin = self.percentile(p)[0]
         return self.spells(margin > 0, 6, False) + 0 * self.over(MEAN, margin)
 
-    def heavy_rain(self, p: float) -> Any:
-        """Sum the rain above a percentile of the base period's wet days."""
+    @cached_property
+    def wet_days(self) -> tuple[Any, Any]:
+        """The base period's wet days in order, and their number."""
         assert self.base is not None
         rain = self.reference[..., self.base.span]
-        threshold = np.empty((*rain.shape[:-1], 1))
-        percentiles.type_8(*sort_all(np.where(rain >= WET, rain, np.nan)), p, threshold)
+        return sort_all(np.where(rain >= WET, rain, np.nan))
+
+    def heavy_rain(self, p: float) -> Any:
+        """Sum the rain above a percentile of the base period's wet days."""
+        threshold = np.empty((*self.reference.shape[:-1], 1))
+        percentiles.type_8(*self.wet_days, p, threshold)
         return self.amount(self.x > threshold) + 0 * threshold
 
     def five_days(self) -> Any:
         """Return the most rain in five days, counted at the middle one; missing days add none."""
-        rain, total = np.nan_to_num(self.x), np.zeros(self.x.shape)
+        rain, total = np.where(np.isnan(self.x), 0, self.x), np.zeros(self.x.shape)
         for k in range(5):
             total[..., 2:-2] += rain[..., k : rain.shape[-1] - 4 + k]
         return self.over(MAX, total)

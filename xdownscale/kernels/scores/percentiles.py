@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..machine.compile import Floats, Ints, gufunc, helper
-from ..machine.sorting import sort_pool
+from ..machine.sorting import keep, sort_pool
+from ..machine.vector import LANES, at
 
 WINDOW = 5
+SHARED = 12  # the windows that are taken from one sorted pool
+LEVELS = (0.1, 0.9)
 _LEAST_SHARE = 0.1  # of a window's days that must be valid
 
 
@@ -40,12 +43,18 @@ def type_8(x: Floats, count: int, p: float, out: Floats) -> None:
 
 
 @helper
+def _from_end(size: int, p: float) -> int:
+    """Count the values beyond the two between which the quantile lies."""
+    i = _position(size, p)[0]
+    return i if p < 0.5 else max(size - 2 - i, 0)
+
+
+@helper
 def _resampled(x: Floats, years: Ints, size: int, p: float, left_out: int, twice: int) -> float:
     """Return the quantile with one year left out and another taken twice, from the nearer end."""
     i, share = _position(size, p)
     k, step = (0, 1) if p < 0.5 else (x.size - 1, -1)
-    wanted = i if p < 0.5 else max(size - 2 - i, 0)
-    passed, outer = 0, np.nan
+    wanted, passed, outer = _from_end(size, p), 0, np.nan
     while 0 <= k < x.size:
         passed += (years[k] != left_out) + (years[k] == twice)
         if passed > wanted and outer != outer:
@@ -58,46 +67,101 @@ def _resampled(x: Floats, years: Ints, size: int, p: float, left_out: int, twice
     return outer
 
 
-@gufunc("f8[:] i4[:,:] i8[:,:,:] f8 i4[:] f8[:] f8[:]", writes=2)
-def thresholds(
-    x: Floats, windows: Ints, judged: Ints, p: float, keys: Ints, found: Floats, beyond: Floats
-) -> None:
-    """Write the quantile `p` of each day of year's window, which lists its days year by year.
+@helper
+def _share_passed(value: float, year: int, x: Floats, years: Ints, p: float, tally: Ints) -> float:
+    """Return the share of thresholds that `value` passes, with its `year` replaced by each other.
 
+    ``tally[0]`` counts each year's values in the sorted `x`. Counts of those that are further out
+    than `value`, or level with it, mostly tell the answer without the threshold.
+    """
+    sizes, further, level, n = tally[0], tally[1], tally[2], x.size
+    for other in range(sizes.size):
+        further[other] = level[other] = 0
+    sign, k, step = (-1.0, 0, 1) if p < 0.5 else (1.0, n - 1, -1)
+    near, outside = 1e-14 * max(abs(x[0]), abs(x[n - 1])), 0  # more than a threshold's rounding
+    while 0 <= k < n and sign * (at(x, k) - value) > near:
+        further[np.uint64(at(years, k))] += 1
+        k, outside = k + step, outside + 1
+    tied = 0
+    while 0 <= k < n and sign * (at(x, k) - value) >= -near:
+        level[np.uint64(at(years, k))] += 1
+        k, tied = k + step, tied + 1
+    outside, tied, own = outside - further[year], tied - level[year], sizes[year]
+    usual, passed, tried, between, example = _from_end(n, p), 0, 0, 0, 0
+    for other in range(sizes.size):
+        m = n - own + at(sizes, other)
+        if other == year or m < _LEAST_SHARE * (WINDOW * sizes.size):
+            continue
+        tried += 1
+        out, ties = outside + at(further, other), tied + at(level, other)
+        if m == n and ties == 0:
+            passed += out <= usual
+            between += out == usual + 1
+            example = other if out == usual + 1 else example
+        elif out + ties <= _from_end(m, p):
+            passed += 1
+        elif out <= _from_end(m, p) + 1:
+            passed += sign * (value - _resampled(x, years, m, p, year, other)) > 0
+    if between:  # these thresholds all lie between the two neighbours of the value
+        passed += between * (sign * (value - _resampled(x, years, n, p, year, example)) > 0)
+    return passed / tried
+
+
+@helper
+def _judge(
+    series: Floats, judged: Ints, x: Floats, years: Ints, p: float, tally: Ints, beyond: Floats
+) -> None:
+    """Write the share of thresholds that each judged day of one window passes."""
+    # An exchange of years moves the threshold by few ranks, so most days need no resampling.
+    i, found, sign = _position(x.size, p)[0], _type_8(x, p), -1.0 if p < 0.5 else 1.0
+    low = x[i - WINDOW - 2] if i >= WINDOW + 2 else -np.inf
+    high = x[i + WINDOW + 3] if i + WINDOW + 3 < x.size else np.inf
+    varies = x[0] != x[-1]
+    for year in range(judged.shape[0]):
+        for k in range(judged.shape[1]):
+            t = judged[year, k]
+            if t < 0:
+                continue
+            value = at(series, t)
+            if (low <= value) & (value <= high) & varies:
+                beyond[t] = _share_passed(value, year, x, years, p, tally)
+            else:
+                beyond[t] = sign * (value - found) > 0
+
+
+@gufunc("f8[:] i4[:] i8[:,:,:] i8 i4[:] f8[:,:] f8[:,:]", writes=2)
+def thresholds(
+    x: Floats, days: Ints, judged: Ints, count: int, keys: Ints, found: Floats, beyond: Floats
+) -> None:
+    """Write the quantiles `LEVELS` of each day of year's window.
+
+    `days` has `count` years for each day of year, from the first window's start to the last's end.
     ``judged[day, year]`` lists days (or -1) that lie in the base period. For each, `beyond` is
     the share of thresholds that it passes, with its own year replaced by each other year in turn.
     """
-    size, count = windows.shape[1], windows.shape[1] // WINDOW
-    values, spare = np.empty(size), np.empty(size)
-    years, sizes = np.empty(size, np.int32), np.empty(count, np.int64)
-    sign = -1.0 if p < 0.5 else 1.0
-    for day in range(windows.shape[0]):
-        n = sort_pool(x, windows[day], keys, spare, values, years)
+    size, room = WINDOW * count, (WINDOW + SHARED - 1) * count + LANES
+    pool, values, spare = np.empty(room), np.empty(room), np.empty(room)
+    marks, tally = np.empty((4, room), np.int32), np.empty((3, count), np.int64)
+    slots, pool_years, years, year_of, held = marks[0], marks[1], marks[2], marks[3], 0
+    for slot in range(room):
+        year_of[slot] = slot % count
+    for day in range(found.shape[1]):
+        first = day % SHARED * count
+        if first == 0:
+            some = days[day * count : (day + WINDOW + SHARED - 1) * count]
+            held = sort_pool(x, some, keys, spare, pool, slots)
+            for i in range(held):
+                pool_years[i] = at(year_of, at(slots, i))
+        n = keep(slots[:held], pool, first, first + size, values)
         enough = n >= _LEAST_SHARE * size
-        found[day] = _type_8(values[:n], p) if enough else np.nan
+        for k in range(2):
+            found[k, day] = _type_8(values[:n], LEVELS[k]) if enough else np.nan
         if not enough or judged.shape[1] == 0:
             continue
-        sizes[:] = 0
-        for i in range(n):
-            years[i] //= WINDOW
-            sizes[years[i]] += 1
-        # An exchange of years moves the threshold by few ranks, so most days need no resampling.
-        i = _position(n, p)[0]
-        low = values[i - WINDOW - 2] if i >= WINDOW + 2 else -np.inf
-        high = values[i + WINDOW + 3] if i + WINDOW + 3 < n else np.inf
+        keep(slots[:held], pool_years, first, first + size, years)
         for year in range(count):
-            for t in judged[day, year]:
-                if t < 0:
-                    continue
-                if not low <= x[t] <= high or values[0] == values[n - 1]:
-                    beyond[t] = sign * (x[t] - found[day]) > 0
-                    continue
-                passed = tried = 0
-                for other in range(count):
-                    m = n - sizes[year] + sizes[other]
-                    if other != year and m >= _LEAST_SHARE * size:
-                        tried += 1
-                        passed += (
-                            sign * (x[t] - _resampled(values[:n], years, m, p, year, other)) > 0
-                        )
-                beyond[t] = passed / tried
+            tally[0, year] = WINDOW if n == size else 0
+        for i in range(n if n < size else 0):
+            tally[0, years[i]] += 1
+        for k in range(2):
+            _judge(x, judged[day], values[:n], years, LEVELS[k], tally, beyond[k])

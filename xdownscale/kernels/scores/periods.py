@@ -13,14 +13,20 @@ MAX, MIN, MEAN, SUM, COUNT = range(5)
 def reduce(x: Floats, edges: Ints, how: int, out: Floats) -> None:
     """Reduce the valid values of each period."""
     for period in range(out.size):
-        count, total, least, most = 0.0, 0.0, np.inf, -np.inf
-        for value in x[edges[period] : edges[period + 1]]:
-            count += value == value
-            total += value if value == value else 0.0
-            least = value if value < least else least
-            most = value if value > most else most
-        empty = 0.0 if count else np.nan
-        out[period] = (most + empty, least + empty, total / count, total, count)[how]
+        values = x[edges[period] : edges[period + 1]]
+        count, total, most, sign = 0, 0.0, -np.inf, -1.0 if how == MIN else 1.0
+        for t in range(values.size):  # a loop of its own, which vectorises
+            count += values[t] == values[t]
+        if how <= MIN:
+            for t in range(values.size):
+                most = sign * values[t] if sign * values[t] > most else most
+            out[period] = sign * most + (0.0 if count else np.nan)
+        elif how == COUNT:
+            out[period] = count
+        else:
+            for t in range(values.size):
+                total += values[t] if values[t] == values[t] else 0.0
+            out[period] = total / count if how == MEAN else total
 
 
 @gufunc("b1[:] i8[:] i8 i8 f8[:]")
