@@ -99,3 +99,19 @@ def test_a_method_interpolates_as_regrid_does(example, monkeypatch):
     xr.testing.assert_equal(out.compute(), expected)
     point = sim.downscale.qdm(obs.isel(lat=1, lon=2), hist)
     xr.testing.assert_equal(point, expected.isel(lat=1, lon=2))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("method", ["linear", "nearest", "conservative"])
+def test_long_lazy_series_with_gaps_equal_those_in_memory_to_the_bit(method, dtype):
+    random = np.random.default_rng(2)
+    values = random.normal(size=(1100, 4, 5)).astype(dtype)
+    values[random.random(values.shape) < 0.3] = np.nan
+    values[5], values[7, 1, 2] = np.nan, np.inf
+    source = grid(np.arange(30.0, 38, 2), np.arange(0.0, 10, 2), values)
+    source = xr.concat([source, -source], "member")
+    like = grid(np.linspace(29.5, 36.5, 7), np.linspace(-0.5, 8.5, 6))
+    expected = source.downscale.regrid(like, method=method)
+    assert 0 < expected.isnull().mean() < 0.5
+    lazy = source.chunk(lat=3).downscale.regrid(like, method=method)
+    assert lazy.values.tobytes() == expected.values.tobytes()

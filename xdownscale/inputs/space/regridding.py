@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...kernels.space.interpolation import interpolate
+from ...kernels.space.interpolation import interpolate, interpolate_series
 from ..cells import coords_on
 from ..messages import InputError, warn
 from ..series import float_type
@@ -22,6 +22,8 @@ from .weights import Rows, find_rows
 
 #: Attributes that speak of the grid that an array leaves.
 PLACING = ("grid_mapping", "coordinates")
+#: The fewest steps of a block that are worth interpolating series by series.
+LONG = 1000
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,18 @@ def _combine(patch: _Patch, *pieces: NDArray[Any]) -> NDArray[Any]:
     out = np.empty((len(table), math.prod(patch.shape)), patch.dtype)
     interpolate(table, *patch.weights, patch.nearest, out)
     return out.reshape(*source.shape[:-1], *patch.shape)
+
+
+def _block(patch: _Patch, *pieces: NDArray[Any]) -> NDArray[Any]:
+    """Interpolate a block. Long series lie one after another in memory, as kernels read them."""
+    lead, targets = pieces[0].shape[:-1], math.prod(patch.shape)
+    if patch.nearest or math.prod(lead) < max(LONG, targets):
+        return _combine(patch, *pieces)
+    rows = [piece.reshape(math.prod(lead), -1).T for piece in pieces]
+    table = np.ascontiguousarray(np.concatenate(rows, dtype=patch.dtype))
+    out = np.empty((targets, table.shape[1]), patch.dtype)
+    interpolate_series(table, *patch.weights, out)
+    return out.T.reshape(*lead, *patch.shape)
 
 
 def _split(
@@ -77,7 +91,7 @@ def _lazily(source: Any, rank: int, whole: _Patch, sizes: tuple[int, ...]) -> An
                 for k, (block, at) in enumerate(cells)
             }
             tasks |= pieces
-            tasks[(name, *lead, *place)] = (_combine, patch, *pieces)
+            tasks[(name, *lead, *place)] = (_block, patch, *pieces)
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=[source])
     return dask.array.Array(graph, name, (*source.chunks[:-rank], *chunks), dtype=whole.dtype)
 

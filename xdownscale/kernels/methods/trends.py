@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ from ..moments import moments
 from ..samples import bounded_change, settle
 from .dry import is_dry
 from .options import Options, options_of
+
+
+@helper
+def _run(runs: Ints, k: int) -> tuple[Any, Any, Any, Any]:
+    """Return a run's group, year, start and stop: unsigned, so that they index without a test."""
+    label, year = np.uint64(runs[k, 0]), np.uint64(runs[k, 1])
+    return label, year, np.uint64(runs[k, 2]), np.uint64(runs[k, 3])
 
 
 @helper
@@ -61,18 +69,20 @@ def _signal(sums: Floats, counts: Floats, width: int, level: float, line: Floats
     return 1 - (noise / varied) ** 2 if varied > noise else 0.0
 
 
-@gufunc("f8[:] i8[:] i8[:] i8 i8 record f8[:,:]")
-def slow_trend(
-    x: Floats, labels: Ints, years: Ints, window: int, width: int, flat: Flat, out: Floats
-) -> None:
+@gufunc("f8[:] i8[:,:] i8 i8 record f8[:,:]")
+def slow_trend(x: Floats, runs: Ints, window: int, width: int, flat: Flat, out: Floats) -> None:
     """Write T - M for each group and year, and M after a group's last year."""
     options = options_of(flat)
     groups, n = out.shape[0], out.shape[1] - 1
     sums, counts = np.zeros((groups, n)), np.zeros((groups, n))
-    for t in range(x.size):
-        if x[t] == x[t]:
-            sums[labels[t], years[t]] += x[t]
-            counts[labels[t], years[t]] += 1
+    for run in range(len(runs)):
+        label, year, start, stop = _run(runs, run)
+        total, valid = sums[label, year], 0
+        for t in range(start, stop):
+            if x[t] == x[t]:
+                total, valid = total + x[t], valid + 1
+        sums[label, year] = total
+        counts[label, year] += valid
     for g in range(groups):
         total = count = 0.0
         for y in range(n):
@@ -121,37 +131,42 @@ def _times(x: float, factor: float, options: Options) -> float:
     return low + (high - low) * (x - low) * factor / ((x - low) * factor + (high - x))
 
 
-@gufunc("f8[:,:] i8[:] i8[:] record f8[:]")
-def take_out(trend: Floats, labels: Ints, years: Ints, flat: Flat, x: Floats) -> None:
+@gufunc("f8[:,:] i8[:,:] record f8[:]")
+def take_out(trend: Floats, runs: Ints, flat: Flat, x: Floats) -> None:
     """Bring every year of `x` to the level M."""
     options = options_of(flat)
-    for t in range(x.size):
-        level, change = trend[labels[t], -1], trend[labels[t], years[t]]
+    for run in range(len(runs)):
+        label, year, start, stop = _run(runs, run)
+        level, change = trend[label, -1], trend[label, year]
         if options.trace >= 0 or options.bounded:
-            x[t] = _times(x[t], 1 / _factor(level, change, options), options)
+            factor = 1 / _factor(level, change, options)
+            for t in range(start, stop):
+                x[t] = _times(x[t], factor, options)
         else:
-            x[t] -= change
+            for t in range(start, stop):
+                x[t] -= change
 
 
-@gufunc("f8[:,:] f8[:] f8[:] i8[:] i8[:] record f8[:]")
-def put_back(
-    trend: Floats, obs: Floats, hist: Floats, labels: Ints, years: Ints, flat: Flat, d: Floats
-) -> None:
+@gufunc("f8[:,:] f8[:] f8[:] i8[:,:] record f8[:]")
+def put_back(trend: Floats, obs: Floats, hist: Floats, runs: Ints, flat: Flat, d: Floats) -> None:
     """Give the result the trend. The moments of obs and hist shrink it near a bound."""
     options = options_of(flat)
     groups, low, high = trend.shape[0], options.low, options.high
-    for t in range(d.size):
-        level, change = trend[labels[t], -1], trend[labels[t], years[t]]
+    for run in range(len(runs)):
+        label, year, start, stop = _run(runs, run)
+        level, change = trend[label, -1], trend[label, year]
         if options.bounded:
-            o, h = obs[groups + labels[t]], hist[groups + labels[t]]
+            o, h = obs[groups + runs[run, 0]], hist[groups + runs[run, 0]]
             now = bounded_change(o, h, level + change, low, high)
             level = bounded_change(o, h, level, low, high)
             change = now - level
         if options.trace >= 0 or options.bounded:
-            value = _times(d[t], _factor(level, change, options), options)
+            factor = _factor(level, change, options)
+            for t in range(start, stop):
+                d[t] = settle(_times(d[t], factor, options), -np.inf, low, high)
         else:
-            value = d[t] + change
-        d[t] = settle(value, -np.inf, low, high)
+            for t in range(start, stop):
+                d[t] = settle(d[t] + change, -np.inf, low, high)
 
 
 @dataclass(frozen=True)
@@ -163,6 +178,19 @@ class Trend:
     groups: int
     window: int
     width: int
+
+    @cached_property
+    def runs(self) -> Ints:
+        """The group, year, start and stop of each stretch of values that share the first two."""
+        changes = (np.diff(self.labels) != 0) | (np.diff(self.years) != 0)
+        starts = np.flatnonzero(np.r_[True, changes])
+        columns = (
+            self.labels[starts],
+            self.years[starts],
+            starts,
+            np.r_[starts[1:], changes.size + 1],
+        )
+        return np.stack(columns, axis=1, dtype=np.int64)
 
     def means(self, series: Floats, labels: Ints, options: Options) -> Floats:
         """Return the moments of a tile of obs or hist, where `around` needs them."""
@@ -182,9 +210,9 @@ class Trend:
     ) -> None:
         """Take the trend out of a tile of `sim`, call ``run(options)``, and put it into `out`."""
         shape = (*sim.shape[:-1], self.groups, int(self.years[-1]) + 2)
-        trend, places = scratch("trend", shape, np.float64), (self.labels, self.years)
-        slow_trend(sim, *places, self.window, self.width, options, trend)
-        take_out(trend, *places, options, sim)
+        trend, runs = scratch("trend", shape, np.float64), self.runs
+        slow_trend(sim, runs, self.window, self.width, options, trend)
+        take_out(trend, runs, options, sim)
         run(options if options.bounded else replace(options, low=-np.inf, high=np.inf))
         if not options.mask:
-            put_back(trend, obs, hist, *places, options, out)
+            put_back(trend, obs, hist, runs, options, out)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from ..machine.compile import Floats, Ints, entry
 
+_STEPS = 512  # whose sums stay in the fastest cache
+
 
 @entry
 def interpolate(
@@ -36,3 +38,26 @@ def interpolate(
                         total = value
                     most = max(most, w)
             out[t, target] = np.nan if most == 0 else total if nearest else total / weight
+
+
+@entry
+def interpolate_series(
+    source: NDArray[Any], starts: Ints, cells: Ints, weights: Floats, out: NDArray[Any]
+) -> None:
+    """Write the same sums as `interpolate` for arrays shaped (cell, time), many steps at once."""
+    total, weight, most = np.empty(_STEPS), np.empty(_STEPS), np.empty(_STEPS)
+    for first in range(0, out.shape[1], _STEPS):
+        count = min(_STEPS, out.shape[1] - first)
+        for target in range(out.shape[0]):
+            for t in range(count):
+                total[t] = weight[t] = most[t] = 0.0
+            for k in range(starts[target], starts[target + 1]):
+                w, values = weights[k], source[cells[k], first:]
+                for t in range(count):
+                    valid = abs(values[t]) < np.inf
+                    total[t] += abs(w) * (values[t] if valid else 0.0)
+                    weight[t] += abs(w) if valid else 0.0
+                    most[t] = max(most[t], w if valid else 0.0)
+            row = out[target, first:]
+            for t in range(count):
+                row[t] = np.nan if most[t] == 0 else total[t] / weight[t]
