@@ -49,6 +49,12 @@ def _only_rounded(name: Hashable, one: xr.Variable, other: xr.Variable) -> bool:
     return np.allclose(a, b, rtol=0, atol=slack, equal_nan=True)
 
 
+def _alike(one: xr.Variable, other: xr.Variable) -> bool:
+    if one is other:
+        return True
+    return one.ndim == 1 and one.dtype == other.dtype and one.identical(other)
+
+
 def _on_first_cells(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
     """Give coordinates that differ only by rounding the values of the first file."""
     known: dict[Hashable, xr.Variable] = {}
@@ -58,9 +64,9 @@ def _on_first_cells(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
         for name, coord in dataset.coords.variables.items():
             if coord.dtype.kind == "f" and time not in coord.dims:
                 first = known.setdefault(name, coord)
-                if first is not coord and _only_rounded(name, first, coord):
+                if not _alike(first, coord) and _only_rounded(name, first, coord):
                     same[name] = first
-        snapped.append(dataset.assign_coords(same))
+        snapped.append(dataset.assign_coords(same) if same else dataset)
     return snapped
 
 

@@ -7,6 +7,7 @@ import contextlib
 import functools
 import gc
 import importlib.util
+import inspect
 import io
 import os
 import tempfile
@@ -28,6 +29,7 @@ CACHE_BYTES = 2**18
 _PAGE_BYTES = 2**21
 #: The library's codes for an unknown format, and for an error in HDF5.
 _DAMAGED = (-51, -101)
+_INDEXES_OPTIONAL = "create_default_indexes" in inspect.signature(xr.open_dataset).parameters
 
 
 def _local(path: str, mode: Any = "r") -> Any:
@@ -125,12 +127,24 @@ def _by_copy(source: Source, version: Version, mode: str = "r") -> Any:
             atexit.register(_discard, path)
 
 
+def _dataset(store: Any, **options: Any) -> xr.Dataset:
+    """Decode a file. Newer xarray adds the indexes by aligning, which takes a third of the time."""
+    if not _INDEXES_OPTIONAL:
+        return xr.open_dataset(store, **options)
+    bare = xr.open_dataset(store, create_default_indexes=False, **options)
+    arrays = {name: bare.variables[name] for name in bare.data_vars}
+    dataset = xr.Dataset(arrays, dict(bare.coords.variables), bare.attrs)
+    dataset.encoding = bare.encoding
+    dataset.set_close(bare.close)
+    return dataset
+
+
 def open_netcdf(source: Source, hdf5: bool, **options: Any) -> tuple[xr.Dataset, str]:
     """Open a file lazily; also return a digest that changes when the file does."""
 
     def opened(kind: Any, opener: Any, *arguments: Any) -> xr.Dataset:
         manager = CachingFileManager(opener, *arguments, mode="r", lock=LOCK)
-        return xr.open_dataset(kind(manager, mode="r", lock=LOCK), **options)
+        return _dataset(kind(manager, mode="r", lock=LOCK), **options)
 
     place, plain = source.place, not source.steps
     if plain and place.local:

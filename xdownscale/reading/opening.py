@@ -56,7 +56,8 @@ def _chunked(dataset: xr.Dataset, token: str) -> xr.Dataset:
             least = stored.get(time, 1)
             block = math.prod((chunks | {time: least}).values()) * array.dtype.itemsize
             chunks[time] = least * max(1, working.CHUNK_BYTES // block)
-        dataset[name] = array.variable.chunk(chunks, name=f"open-{name}-{token}")
+        # In place, since assigning to the Dataset would align all of its indexes.
+        array.variable.data = array.variable.chunk(chunks, name=f"open-{name}-{token}").data
     return dataset
 
 

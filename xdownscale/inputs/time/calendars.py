@@ -113,7 +113,8 @@ def _is_time(index: Any) -> bool:
 
 def time_dim(array: xr.DataArray | xr.Dataset) -> Hashable | None:
     """Find the dimension that holds dates, whatever its name."""
-    found = [dim for dim in array.dims if _is_time(array.indexes.get(dim))]
+    indexes = array.indexes  # built anew at each use
+    found = [dim for dim in array.dims if _is_time(indexes.get(dim))]
     return "time" if "time" in found else found[0] if len(found) == 1 else None
 
 

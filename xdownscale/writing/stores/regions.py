@@ -86,7 +86,8 @@ class Regions:
 
     def write(self, block: Any, index: Any) -> Any:
         """Write one. Without a claim, return the store, which then carries the change."""
-        block = self._encoded(block)
+        # Zarr would reorder it more slowly, and on the one thread that all writers share.
+        block = np.ascontiguousarray(self._encoded(block))
         if self.claim is None:
             array, region = self._region(index)
             array[region] = block
