@@ -110,6 +110,33 @@ def count_below(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.intp(array, types.intp, types.float64), generate
 
 
+def _pack_by_table(builder: Any, values: Any, flags: Any, place: Any) -> None:
+    """Store the flagged values side by side, by AVX2's shuffle of eight 32-bit words."""
+    words, width = ir.VectorType(_INDEX, 8), 1 if values.type.element == _INDEX else 2
+    lanes = LANES // width
+    table = builder.module.globals.get(f"packing{lanes}")
+    if table is None:
+        orders = (
+            sorted(range(8), key=lambda w: not mask >> w // width & 1) for mask in range(1 << lanes)
+        )
+        table = ir.GlobalVariable(
+            builder.module, ir.ArrayType(words, 1 << lanes), f"packing{lanes}"
+        )
+        table.initializer = table.value_type([words(order) for order in orders])
+        table.linkage, table.global_constant = "linkonce_odr", True
+    masks = builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
+    place = builder.bitcast(place, values.type.element.as_pointer())
+    for first in range(0, LANES, lanes):
+        mask = builder.and_(builder.lshr(masks, masks.type(first)), masks.type((1 << lanes) - 1))
+        order = builder.load(builder.gep(table, [masks.type(0), mask]))
+        part = builder.bitcast(
+            _shuffle(builder, values, values, [*range(first, first + lanes)]), words
+        )
+        packed = _call(builder, "llvm.x86.avx2.permd", words, [part, order])
+        builder.store(packed, builder.bitcast(place, words.as_pointer()), align=4)
+        place = builder.gep(place, [builder.ctpop(mask)])
+
+
 @intrinsic
 def keep_eight(
     _: Any, tags: Any, source: Any, index: Any, first: Any, stop: Any, target: Any, at: Any
@@ -131,6 +158,8 @@ def keep_eight(
             name = f"llvm.x86.avx512.mask.compress.{kind}"
             packed = _call(builder, name, values.type, [values, values.type(None), flags])
             builder.store(packed, place, align=4)
+        elif "+avx2" in context.codegen().magic_tuple()[2]:
+            _pack_by_table(builder, values, flags, place)
         else:
             place = builder.bitcast(place, values.type.element.as_pointer())
             for lane in map(_INDEX, range(LANES)):

@@ -36,35 +36,35 @@ def _end(x: Floats, size: int, count: int, upper: bool) -> float:
 
 
 @helper
-def _is_bounded(options: Options) -> bool:
-    return bool(options.bounded and not options.grid_points)
+def align(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
+    """Add mean O - mean H to H and F; with `stretch`, widen each by std O / std H."""
+    mean_o, mean_h, mean_f, factor = mean(o), mean(h), mean(f), 1.0
+    if options.stretch:
+        factor = spread_ratio(deviation(o, mean_o), deviation(h, mean_h))
+    transform(h, factor, mean_o - mean_h * factor)
+    transform(f, factor, mean_o - mean_h + mean_f * (1 - factor))
 
 
 @helper
-def align(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
-    """Move H onto O, and F with it.
+def align_ratios(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
+    """Scale H and F so that H matches O in its mean or, with `stretch`, at its upper end."""
+    trace = options.trace
+    factor = top_ratio(o, h, trace) if options.stretch else mean_ratio(mean(o), mean(h), trace)
+    transform(h, factor, 0.0)
+    transform(f, factor, 0.0)
 
-    Without `stretch` their means are matched. With it, so are the spreads of an additive variable;
-    a multiplicative one is matched at its upper end instead, and a bounded one at both ends.
-    """
-    mean_o, mean_h, mean_f, trace = mean(o), mean(h), mean(f), options.trace
-    factor, shift_h, shift_f = 1.0, 0.0, 0.0
-    if trace >= 0:
-        factor = top_ratio(o, h, trace) if options.stretch else mean_ratio(mean_o, mean_h, trace)
-    elif _is_bounded(options):
-        if options.stretch:
-            mean_o, mean_h = _end(o, o.size, FEW, False), _end(h, o.size, FEW, False)
-            range_o = _end(o, o.size, FEW, True) - mean_o
-            factor = max(spread_ratio(range_o, _end(h, o.size, FEW, True) - mean_h), 1e-3)
-        shift_h = shift_f = mean_o - mean_h * factor
-    else:
-        if options.stretch:
-            factor = spread_ratio(deviation(o, mean_o), deviation(h, mean_h))
-        shift_h = mean_o - mean_h * factor
-        shift_f = mean_o - mean_h + mean_f * (1 - factor)
-    state.aligned_factor, state.aligned_shift = factor, shift_h
-    transform(h, factor, shift_h)
-    transform(f, factor, shift_f)
+
+@helper
+def align_bounded(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
+    """Move H and F so that H matches O in its mean or, with `stretch`, at both ends."""
+    level_o, level_h, factor = mean(o), mean(h), 1.0
+    if options.stretch:
+        level_o, level_h = _end(o, o.size, FEW, False), _end(h, o.size, FEW, False)
+        range_o = _end(o, o.size, FEW, True) - level_o
+        factor = max(spread_ratio(range_o, _end(h, o.size, FEW, True) - level_h), 1e-3)
+    state.aligned_factor, state.aligned_shift = factor, level_o - level_h * factor
+    transform(h, factor, state.aligned_shift)
+    transform(f, factor, state.aligned_shift)
 
 
 @helper
@@ -82,8 +82,8 @@ def _believed(o: Floats, h: Floats, f: Floats, ratio: float, length: int) -> flo
 
 
 @helper
-def _ratios(
-    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, d: Floats
+def ratios(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
 ) -> None:
     """Give the share of wet days the model's change, and map their amounts by the wet days alone.
 
@@ -127,10 +127,13 @@ def _ratios(
 
 
 @helper
-def _within_bounds(
-    o: Floats, h: Floats, f: Floats, p: Floats, options: Options, state: State, d: Floats
+def bounded(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
 ) -> None:
-    """Turn d = P_H(Q_O(p)) into Q_O(p) with the model's own change there, shrunk near a bound."""
+    """Give Q_O(p) the model's own change at P_H(Q_O(p)), shrunk near a bound."""
+    for i in range(x.size):
+        d[i] = quantile(o, p[i])
+    to_probabilities(h, d)
     n, points, low, high = f.size, options.tail_points, options.low, options.high
     factor, shift = state.aligned_factor, state.aligned_shift
     edge = max(min(points, n // 3) - 1, 0) / (2 * max(n - 1, 1))  # the middle of an end's ranks
@@ -151,17 +154,11 @@ def base(
     o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
 ) -> None:
     """D = Q_F(P_H(Q_O(p))), on aligned samples."""
-    if options.trace >= 0:
-        _ratios(o, h, f, x, p, options, d)
-        return
     for i in range(x.size):
         d[i] = quantile(o, p[i])
     to_probabilities(h, d)
-    if options.bounded:
-        _within_bounds(o, h, f, p, options, state, d)
-    else:
-        for i in range(x.size):
-            d[i] = quantile(f, d[i])
+    for i in range(x.size):
+        d[i] = quantile(f, d[i])
 
 
 @helper

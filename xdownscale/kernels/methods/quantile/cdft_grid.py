@@ -7,7 +7,7 @@ import numpy as np
 from ...machine.compile import Floats, allocating, helper
 from ...samples import below, mean
 from ..options import Options, State
-from .cdft import align
+from .cdft import align, align_ratios
 
 
 @helper
@@ -36,7 +36,10 @@ def prepare(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> 
     """Span the grid over the samples, with its margin, and align them."""
     margin = options.grid_margin * abs(mean(f) - mean(h))
     first, last = min(o[0], h[0], f[0]), max(o[-1], h[-1], f[-1])
-    align(o, h, f, options, state)
+    if options.trace >= 0:
+        align_ratios(o, h, f, options, state)
+    else:
+        align(o, h, f, options, state)
     if options.stretch or options.trace >= 0:  # R has neither; they can leave its grid
         first, last = min(first, h[0], f[0]), max(last, h[-1], f[-1])
     state.grid_first, state.grid_last = first - margin, last + margin

@@ -1,6 +1,6 @@
 """The quantile methods on one window: sorted samples `o` (obs), `h` (hist) and `f` (sim).
 
-A method is three functions:
+For each kind of variable, a method is three functions:
 
 ``prepare(o, h, f, options, state)``
     changes `h` and `f` in place, and notes in `state` what is put back afterwards;
@@ -53,14 +53,17 @@ def unchanged(o: Floats, h: Floats, f: Floats, options: Options, state: State) -
 
 
 @helper
-def detrend(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
-    """Remove mean F - mean H from F, or divide it by mean F / mean H."""
-    if options.trace < 0:
-        state.shift = mean(f) - mean(h)
-        transform(f, 1.0, -state.shift)
-    else:
-        state.factor = mean_ratio(mean(f), mean(h), options.trace)
-        transform(f, 1 / state.factor if state.factor > 0 else 1.0, 0.0)
+def less_change(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
+    """Remove mean F - mean H from F."""
+    state.shift = mean(f) - mean(h)
+    transform(f, 1.0, -state.shift)
+
+
+@helper
+def over_change(o: Floats, h: Floats, f: Floats, options: Options, state: State) -> None:
+    """Divide F by mean F / mean H."""
+    state.factor = mean_ratio(mean(f), mean(h), options.trace)
+    transform(f, 1 / state.factor if state.factor > 0 else 1.0, 0.0)
 
 
 @helper
@@ -73,6 +76,14 @@ def qm(
     to_probabilities(h, d)
     for i in range(x.size):
         d[i] = quantile(o, d[i])
+
+
+@helper
+def qm_ratios(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
+) -> None:
+    """D = Q_O(P_H(x)); a dry day goes by the model's change in their share."""
+    qm(o, h, f, x, p, options, state, d)
     trace = options.trace
     if trace > 0:
         dry_h, dry_f = dry_share(h, trace), dry_share(f, trace)
@@ -81,10 +92,11 @@ def qm(
 
 
 @helper
-def _qdm_ratios(
-    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, trace: float, d: Floats
+def qdm_ratios(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
 ) -> None:
     """D = x · Q_O(p) / Q_H(p) where all three are wet. A ratio with a dry day would be noise."""
+    trace = options.trace
     dry_o, dry_h, dry_f = dry_share(o, trace), dry_share(h, trace), dry_share(f, trace)
     size, heavier = top_ratio(o, h, trace), intensity_ratio(h, f, trace)
     most = 2 * max(o[-1], f[-1]) if dry_h > 0 and wet_days(h, trace) < FEW else np.inf
@@ -110,16 +122,19 @@ def _qdm_ratios(
 def qdm(
     o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
 ) -> None:
-    """D = x + Q_O(p) - Q_H(p), or x · Q_O(p) / Q_H(p)."""
-    if options.trace >= 0:
-        _qdm_ratios(o, h, f, x, p, options.trace, d)
-    elif options.bounded:
-        low, high = options.low, options.high
-        for i in range(x.size):
-            d[i] = bounded_change(quantile(o, p[i]), quantile(h, p[i]), x[i], low, high)
-    else:
-        for i in range(x.size):
-            d[i] = quantile(o, p[i]) + (x[i] - quantile(h, p[i]))
+    """D = x + Q_O(p) - Q_H(p)."""
+    for i in range(x.size):
+        d[i] = quantile(o, p[i]) + (x[i] - quantile(h, p[i]))
+
+
+@helper
+def qdm_bounded(
+    o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
+) -> None:
+    """D = Q_O(p) with the change from Q_H(p) to x, shrunk near a bound."""
+    low, high = options.low, options.high
+    for i in range(x.size):
+        d[i] = bounded_change(quantile(o, p[i]), quantile(h, p[i]), x[i], low, high)
 
 
 @helper

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ...machine.compile import Floats, Ints, allocating, helper
 from ...machine.vector import at
 from ...samples import ON_THRESHOLD, below, bounded_change, settle
-from ..dry import is_dry, spread
-from ..options import CHANGE, NO_TAILS, OBSERVED, Options, State
+from ..dry import spread
+from ..options import OBSERVED, Options, State
 from . import tails
 
 #: Values at a bound are spread over this share of the range, to give each a rank.
@@ -17,13 +17,26 @@ _HAIR = 1e-9
 
 
 class Formula(NamedTuple):
-    """A quantile method: the three functions that `formulas` describes."""
+    """A quantile method for one kind of variable: the three functions that `formulas` describes."""
 
-    name: str
     prepare: Callable[..., None]
     base: Callable[..., None]
     reach: Callable[..., tuple[int, int]]
     allocates: bool = False
+
+
+class Variant(NamedTuple):
+    """What a call needs. A kernel is compiled without the rest, so that the first call is quick."""
+
+    method: str
+    kind: str  # "additive", "multiplicative" or "bounded"
+    tails: bool  # values out of bounds are looked for
+    blocks: bool  # there are several blocks of years
+
+    @property
+    def name(self) -> str:
+        """Cached code is told apart by name."""
+        return f"{self.method}_{self.kind}{'_tails' * self.tails}{'_blocks' * self.blocks}"
 
 
 class Points(NamedTuple):
@@ -54,15 +67,19 @@ def spread_ends(x: Floats, options: Options) -> tuple[int, int]:
 def finish(d: Floats, x: Floats, options: Options, state: State) -> None:
     """Put back what was taken out of F, zero the dry days, and keep to the bounds."""
     trace, low, high = options.trace, options.low, options.high
-    factor, shift = state.factor, state.shift
-    if options.bounded:
-        near = 4 * _HAIR * (high - low)
-        for j in range(d.size):
-            value = bounded_change(d[j], x[j], x[j] + shift, low, high) if shift else d[j]
-            d[j] = low if value < low + near else high if value > high - near else value
-    else:
-        for j in range(d.size):
-            d[j] = settle(0.0 if is_dry(d[j], trace) else d[j] * factor + shift, trace, low, high)
+    factor, shift, least = state.factor, state.shift, options.trace * ON_THRESHOLD
+    for j in range(d.size):
+        d[j] = settle(0.0 if d[j] < least else d[j] * factor + shift, trace, low, high)
+
+
+@helper
+def finish_bounded(d: Floats, x: Floats, options: Options, state: State) -> None:
+    """Put back the change that was taken out of `x`, and return spread values to their bound."""
+    low, high, shift = options.low, options.high, state.shift
+    near = 4 * _HAIR * (high - low)
+    for j in range(d.size):
+        value = bounded_change(d[j], x[j], x[j] + shift, low, high) if shift else d[j]
+        d[j] = low if value < low + near else high if value > high - near else value
 
 
 @helper
@@ -81,9 +98,10 @@ def _gather(f: Floats, ranks: Ints, x: Floats, p: Floats) -> None:
         p[j] = (first + last) / (2 * n - 2) if n > 1 else 0.5
 
 
-def mapper(formula: Formula) -> Callable[..., None]:
+def mapper(formula: Formula, variant: Variant) -> Callable[..., None]:
     """Compile the mapping of one window by a method."""
     base, reach = formula.base, formula.reach
+    plain = not variant.tails
 
     def map_window(
         o: Floats,
@@ -99,6 +117,10 @@ def mapper(formula: Formula) -> Callable[..., None]:
         """Map the values of `f` at `ranks` into ``own.d``. Tails learn from `inner` values."""
         n, m = f.size, ranks.size
         x, p, d = own.x[:m], own.p[:m], own.d[:m]
+        if plain:
+            _gather(f, ranks, x, p)
+            base(o, h, f, x, p, options, state, d)
+            return
         under, over = reach(o, h, f, options, state)
         if options.mask:
             for j in range(m):
@@ -106,8 +128,6 @@ def mapper(formula: Formula) -> Callable[..., None]:
             return
         _gather(f, ranks, x, p)
         base(o, h, f, x, p, options, state, d)
-        if options.tails == NO_TAILS or options.tails == CHANGE:  # which is part of the base
-            return
         low, high = tails.lengths(n, under, over, options)
         observed = options.tails == OBSERVED
         for upper in range(2):
@@ -129,5 +149,5 @@ def mapper(formula: Formula) -> Callable[..., None]:
             most = tails.ceiling(o, h, f, options.trace)
             tails.extend(x[a:b], inner.x[:count], inner.d[:count], options, most, d[a:b])
 
-    map_window.__qualname__ = f"map_window_{formula.name}"  # cached code is told apart by name
+    map_window.__qualname__ = f"map_window_{variant.name}"
     return (allocating if formula.allocates else helper)(map_window)

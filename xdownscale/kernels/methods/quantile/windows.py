@@ -18,7 +18,7 @@ from ...machine.vector import at
 from ...samples import enough, stuck
 from ..dry import draw_ranks, is_dry
 from ..options import Options, State, options_of, state_of
-from .mapping import Formula, Points, finish, mapper, spread_ends
+from .mapping import Formula, Points, Variant, finish, finish_bounded, mapper, spread_ends
 
 
 class Pools(NamedTuple):
@@ -74,9 +74,12 @@ def _usable(o: Floats, h: Floats, f: Floats, trace: float) -> bool:
     return fewest >= 2 and enough(fewest, max(o.size, h.size, f.size)) and not stuck(h, f, trace)
 
 
-def walker(formula: Formula) -> Gufunc:
+def walker(formula: Formula, variant: Variant) -> Gufunc:
     """Return the kernel that maps a cell by a quantile method."""
-    prepare, map_window = formula.prepare, mapper(formula)
+    prepare, map_window = formula.prepare, mapper(formula, variant)
+    # These are constants to the compiler, which drops the branches that they rule out.
+    bounded, tied, blocked = variant.kind == "bounded", variant.kind != "additive", variant.blocks
+    settled = finish_bounded if bounded else finish
 
     @inlined
     def walk(
@@ -104,7 +107,7 @@ def walker(formula: Formula) -> Gufunc:
                     start, n = sim.starts[pool], sim.counts[pool]
                     values, tags = sim.values[start : start + n], sim.slots[start : start + n]
                     day_of = calendar.days[start:]
-                    if len(calendar.blocks) > 1:
+                    if blocked:
                         since, until = calendar.blocks[block, 0], calendar.blocks[block, 1]
                         days = room.days[:n]
                         for i in range(n):
@@ -128,9 +131,9 @@ def walker(formula: Formula) -> Gufunc:
 
                 # Map it. Dry days, and values on a bound, first draw ranks among themselves.
                 state.factor, state.shift = 1.0, 0.0
-                if not options.bounded:
+                if not bounded:
                     prepare(o, h, f, options, state)
-                if options.trace > 0 or options.bounded:
+                if tied and (options.trace > 0 or options.bounded):
                     if is_dry(o[-1], options.trace):
                         state.factor = 0.0  # it has never been seen to rain
                     spread_ends(o, options)
@@ -142,14 +145,14 @@ def walker(formula: Formula) -> Gufunc:
                         key = mix(key, at(day_of, slots[i]))
                     draw_ranks(ranks, days, 0, lowest, key)
                     draw_ranks(ranks, days, highest, f.size, key)
-                if options.bounded:  # only now, as it moves values off the bounds
+                if bounded:  # only now, as it moves values off the bounds
                     prepare(o, h, f, options, state)
                 map_window(o, h, f, ranks, room.every, options, state, room.own, room.inner)
 
                 # Put it back.
                 mapped = room.own.d[: ranks.size]
                 if not options.mask:
-                    finish(mapped, room.own.x, options, state)
+                    settled(mapped, room.own.x, options, state)
                 for j in range(mapped.size):
                     out[np.uint32(days[j])] = mapped[j]
 
@@ -203,7 +206,7 @@ def walker(formula: Formula) -> Gufunc:
             out,
         )
 
-    door.__name__ = door.__qualname__ = formula.name
+    door.__name__ = door.__qualname__ = variant.name
     series, calendar = (
         "f8[:] i4[:] i8[:] " * 3 + "i8[:,:] i8[:,:,:]",
         "i8[:] i4[:] i8[:,:] i8[:,:,:]",
