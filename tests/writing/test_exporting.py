@@ -98,9 +98,9 @@ def test_a_full_disk_gives_one_line_and_leaves_nothing(out, limit, tmp_path):
     grid().to_netcdf(tmp_path / "in.nc")
     code = f"""
 import resource, sys
+sys.stderr, real = sys.stdout, sys.stderr  # what libraries say on import is not ours
 from xdownscale.cli import main
 command = "adjust --method qdm --obs in.nc --hist in.nc --out".split()
-sys.stderr, real = sys.stdout, sys.stderr
 main([*command, "warm.nc"])
 sys.stderr = real
 resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))

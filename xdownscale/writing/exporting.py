@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import itertools
 import os
 import re
@@ -88,6 +89,16 @@ def to_csv(dataset: xr.Dataset, path: Path) -> None:
             frame.to_csv(file, index=False, header=False if k else header)
 
 
+def _need_room(path: Path, size: int) -> None:
+    """Meet a full disk before HDF5 does: after that, some of its releases crash on exit."""
+    with open(path, "wb") as file:
+        try:
+            getattr(os, "posix_fallocate", lambda *_: None)(file.fileno(), 0, size)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+
+
 def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
     stored = formats.VERSION_KEY in dataset.attrs  # a model is read back exactly as it is
     dataset = dataset.copy() if stored else conventions.described(dataset)
@@ -98,6 +109,7 @@ def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
                 "chunksizes": conventions.chunk_sizes(variable),
                 "contiguous": False,
             }
+    _need_room(path, dataset.nbytes + 2**14 * len(dataset.variables))
     try:
         dataset.to_netcdf(path, engine="netcdf4")
     except (RuntimeError, PermissionError) as error:  # all that netCDF says of a full disk
