@@ -1,5 +1,6 @@
 """What the benchmark scripts share."""
 
+import itertools
 import os
 import time
 from pathlib import Path
@@ -28,8 +29,13 @@ def real(name):
     return xr.load_dataset(data_folder() / f"{name}.nc")
 
 
+def line(cells):
+    """Print a row of a Markdown table at once."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
 def table(header, rows):
-    """Print a Markdown table."""
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    """Print a Markdown table, each row as it comes."""
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
+        line(row)
     print()

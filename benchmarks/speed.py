@@ -8,7 +8,7 @@ import warnings
 from unittest import mock
 
 import numpy as np
-from common import best, table
+from common import best, line, table
 
 from xdownscale import synthetic
 
@@ -74,41 +74,84 @@ def first_call(method):
         return [f"{float(subprocess.check_output(command, env=env)):.1f}" for _ in range(2)]
 
 
+def narrow_vectors():
+    """Time two cases in a process that may use AVX2 at most."""
+    import llvmlite.binding
+
+    features = llvmlite.binding.get_host_cpu_features()
+    wide = ("512", "avx10", "amx")
+    words = (
+        ("+" if has and not any(w in name for w in wide) else "-") + name
+        for name, has in features.items()
+    )
+    env = os.environ | {"NUMBA_CPU_FEATURES": ",".join(words)}
+    return map(
+        float, subprocess.check_output([sys.executable, __file__, "vectors"], env=env).split()
+    )
+
+
+def vector_cases(tas):
+    return ours("cdft", *tas, window=3), ours("qdm", *tas, group="dayofyear")
+
+
+def row(case, time, other=None, other_time=None, ours_over_its=False):
+    against = ["", "", ""]
+    if other:
+        ratio = (
+            f"{time / other_time:.2g} times as long"
+            if ours_over_its
+            else f"{other_time / time:.3g} times as fast"
+        )
+        against = [other, f"{other_time:.3g}", ratio]
+    line([case, f"{time:.2f}", *against])
+
+
 def main():
-    example = synthetic.example(shape=SHAPE)[:3]
-    tas, pr = ([each[name] for each in example] for name in ("tas", "pr"))
-    long = synthetic.climate((1951, 2100), shape=SHAPE, model=True, variables="tas").tas
-    rows = []
-
-    def row(case, time, other=None, other_time=None):
-        against = [other, f"{other_time:.3g}", f"{other_time / time:.3g}"] if other else [""] * 3
-        rows.append([case, f"{time:.2f}", *against])
-
+    example = synthetic.example(shape=SHAPE)
+    tas, pr = ([each[name] for each in example[:3]] for name in ("tas", "pr"))
+    if sys.argv[1:] == ["vectors"]:
+        return print(*vector_cases(tas))
+    line(["Case", "ms a cell", "Against", "Its ms", "Ours is"])
+    line(["---"] * 5)
     rowwise = [np.ascontiguousarray(each.values.reshape(len(each), -1).T) for each in tas]
     rounds = [  # close comparisons take turns, as a shared machine drifts
         (
             ours("qdm", *tas),
             on_two_threads("qdm", *tas),
-            ours("cdft", *tas, window=3),
             per_cell(lambda: [np.sort(each) for each in rowwise], tas[2]),
         )
-        for _ in range(4)
+        for _ in range(2)
     ]
-    monthly, paired, cdft, sort = np.min(rounds, axis=0)
-    row("`qdm` by month", monthly, "xsdba", xsdba_qdm(*tas, "time.month"))
-    daily = xsdba_qdm(*corner(tas, 4), "time.dayofyear", 31)
-    row("`qdm` by day of year, window 31", ours("qdm", *tas, group="dayofyear"), "xsdba", daily)
-    row("`cdft`, `window=3`", cdft, "ibicus", ibicus_cdft(*corner(tas, 1)))
-    row("`cdft`, `window=3`", cdft, "`qdm` by month", monthly)
-    row("`qdm` by month", monthly, "`np.sort` of its inputs, time last", sort)
+    (monthly, paired, sort), (cdft, daily) = np.min(rounds, axis=0), vector_cases(tas)
+    row("`qdm` by month", monthly, "xsdba", xsdba_qdm(*corner(tas, 20), "time.month"))
+    row(
+        "`qdm` by day of year, window 31",
+        daily,
+        "xsdba",
+        xsdba_qdm(*corner(tas, 2), "time.dayofyear", 31),
+    )
+    row("`cdft`, `window=3`", cdft, "ibicus", ibicus_cdft(*(x[:, :1, :10] for x in tas)))
+    row("`qdm` by month", monthly, "`np.sort` of its inputs, time last", sort, True)
     row("`qdm` by month, two threads", paired, "one thread", monthly)
-    row("`qdm` by month, rain", ours("qdm", *pr))
-    row("`qdm` by month, float64", ours("qdm", *(each.astype(float) for each in tas)))
-    row("`qdm` by month, 150 years of `sim`", ours("qdm", *tas[:2], long))
-    row("`qp`, temperature", ours("qp", *tas))
-    row("`qp`, rain", ours("qp", *corner(pr, 2)))
-    table(["Case", "ms a cell", "Against", "Its ms", "Its time over ours"], rows)
-    starts = [[f"`{method}`", *first_call(method)] for method in ("qdm", "cdft")]
+    cases = ("`cdft`, `window=3`", "`qdm` by day of year")
+    for case, narrow, wide in zip(cases, narrow_vectors(), (cdft, daily), strict=True):
+        row(f"{case}, AVX2 only", narrow, "all vectors", wide, True)
+
+    def beside_qdm(case, time):
+        row(case, time, "`qdm` by month", monthly, True)
+
+    beside_qdm("`qdm` by month, rain", ours("qdm", *pr))
+    long = synthetic.climate((1951, 2100), shape=(10, 50), model=True, variables="tas").tas
+    short = [x.tas for x in synthetic.example(shape=(10, 50), variables="tas")[:2]]
+    beside_qdm("`qdm` by month, 150 years of `sim`", ours("qdm", *short, long))
+    beside_qdm("`qp`, rain", ours("qp", *corner(pr, 10)))
+    out, truth = corner([tas[2].downscale.qdm(*tas[:2]), example.truth.tas], 20)
+    beside_qdm("`skill.ks`", per_cell(lambda: out.skill.ks(truth), out, 3))
+    beside_qdm("`skill.summary`", per_cell(lambda: out.skill.summary(truth), out, 3))
+    station = synthetic.climate(shape=(10, 50), variables=("tasmin", "tasmax", "pr"))
+    beside_qdm("All of Climdex", per_cell(station.skill.climdex, station.pr, 3))
+    print()
+    starts = ([f"`{method}`", *first_call(method)] for method in ("qdm", "cdft"))
     table(["First call in a process", "Cold (s)", "Cached (s)"], starts)
 
 
