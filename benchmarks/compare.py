@@ -48,6 +48,10 @@ def methods():
         yield search, sim.pr.downscale.weather_generator(obs.pr, hist.pr, **options)
     counts = [each.pr.skill.drought() for each in (sim, obs, hist)]
     yield "indicator", counts[0].downscale.correct_indicator(*counts[1:])
+    for name in ("mbcn", "r2d2", "schaake", "isimip"):
+        yield name, getattr(sim.downscale, name)(obs, hist)
+    for name in ("analogues", "bcsd"):
+        yield name, getattr(future.downscale, name)(eobs, past)
     yield "regrid", future.downscale.regrid(real("iberia/rcm_historical"))
 
 
@@ -58,13 +62,15 @@ def scores():
     baseline = model[["tas", "pr"]].downscale.regrid(truth).assign_coords(time=truth.time)
     out = baseline.downscale.qdm(truth, baseline)
     given = {"truth": truth, "baseline": baseline, "reference": truth, "periods": [10, 50]}
+    given |= {"obs": truth, "hist": baseline, "sim": baseline}
     for name, score in inspect.getmembers(Skill, inspect.isfunction):
         parameters = inspect.signature(score).parameters
         needed = [n for n, p in parameters.items() if p.default is p.empty and n in given]
         if name.startswith("_") or name == "climdex":
             continue
         options = {"quantile": 0.95} if "quantile" in parameters else {}
-        yield name, getattr(out.skill, name)(*(given[n] for n in needed), **options)
+        own = out.pr if name == "wet_area" else out
+        yield name, getattr(own.skill, name)(*(given[n] for n in needed), **options)
     station = years(real("canada/era5_cities_1990-1993"), 1990, 1993)
     yield "climdex", station[["tasmin", "tasmax", "pr"]].skill.climdex()
     fields, rain = real("iberia/ncep_predictors"), real("iberia/stations").pr
