@@ -75,4 +75,5 @@ def test_climdex_of_a_station_file(files, capsys):
     indices = xdownscale.open("i.csv")
     assert (indices.rx1day == 6).all() and (indices.txx == 10).all()
     assert main(["climdex", "s.csv", "--units", "pr=mm", "--indices", "rx5day"]) == 0
-    assert capsys.readouterr().out.split()[-5:] == ["rx5day", "mm", "20", "20", "20"]
+    # A week holds 21 mm, and its driest two days in a row hold 0 and 3.
+    assert capsys.readouterr().out.split()[-5:] == ["rx5day", "mm", "18", "18", "18"]
