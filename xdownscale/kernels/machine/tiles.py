@@ -47,6 +47,16 @@ def _load(source: NDArray[Any], rows: Ints, scale: float, offset: float, tile: F
 
 
 @entry
+def _load_rows(source: NDArray[Any], rows: Ints, scale: float, offset: float, tile: Floats) -> None:
+    """Do the same for series that are contiguous already."""
+    for i in range(rows.size):
+        row, out = source[rows[i]], tile[i]
+        for t in range(row.size):
+            value = row[t] * scale + offset
+            out[t] = value if abs(value) < 1e300 else np.nan
+
+
+@entry
 def _store(tile: NDArray[Any], rows: Ints, result: NDArray[Any]) -> None:
     """Copy a tile to its rows, in one call that leaves the GIL to other threads."""
     for i in range(rows.size):
@@ -128,7 +138,8 @@ def over_cells(
                 for k, (table, rows) in enumerate(sources):
                     chosen = rows[some, members] if rows.shape[1] > 1 else rows[some]
                     tile = scratch(f"tile{k}", (chosen.size, table.shape[1]), np.float64)
-                    _load(table, chosen.flatten(), *conversions[k], tile)
+                    load = _load_rows if table.flags.c_contiguous else _load
+                    load(table, chosen.flatten(), *conversions[k], tile)
                     series.append(tile.reshape(*chosen.shape, -1))
                 out = scratch("out", (*places[some, members].shape, size), np.float64)
                 kernel(*series, *constants, out)
