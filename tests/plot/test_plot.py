@@ -72,7 +72,9 @@ def test_fields_keep_their_cells_and_share_units_and_colours(example):
 
 
 def test_aspects_are_drawn_for_each_series(example):
-    found = experiments.compare_aspects(example.hist.pr[:200], example.obs.pr[:200])
+    found = experiments.compare_aspects(
+        example.hist.pr[:200], example.obs.pr[:200], correlogram=True
+    )
     dots = plot.aspects(found, "wet_area").lines[:2]
     np.testing.assert_allclose([dot.get_xdata()[0] for dot in dots], found.wet_area)
     line = plot.correlogram(found).lines[1]

@@ -110,10 +110,16 @@ def test_blocks_equal_numpy(layout):
     assert_allclose(flux.skill.wet_area(), expected[2])
 
 
+def test_aspects_make_one_table_unless_a_correlogram_is_asked_for():
+    x = field()
+    found = experiments.compare_aspects(x, x).mean(["lat", "lon"])
+    assert found.to_pandas().index.tolist() == ["series", "truth"]
+
+
 def test_aspects_share_the_coast_and_the_units():
     x = field()
     other = (x.where(x.notnull().any("time"), 50) / 86400).assign_attrs(units="kg m-2 s-1")
-    found = experiments.compare_aspects(other, x)
+    found = experiments.compare_aspects(other, x, correlogram=True)
     for name in (*SCORES, "texture"):
         assert_allclose(*found[name])
 
@@ -125,7 +131,7 @@ def test_lazy_and_the_same_for_any_chunks(layout):
 
     def scores(x):
         names = SCORES[: 1 if layout == "stations" else None]
-        found = experiments.compare_aspects(x.isel(member=0), truth)
+        found = experiments.compare_aspects(x.isel(member=0), truth, correlogram=True)
         own = [x.skill.texture(truth), *(getattr(x.skill, name)() for name in names)]
         return [*own, *(found[name] for name in names)]
 

@@ -1,3 +1,6 @@
+import warnings
+
+import hypothesis
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,6 +15,7 @@ RANDOM = np.random.default_rng(0)
 X, TRUTH, BASE = RANDOM.normal(size=(3, 730)) * [[1.2], [1], [2]] + [[0.1], [0], [1]]
 
 
+@hypothesis.example(7, 7, 0, False)
 @given(st.integers(1, 300), st.integers(1, 300), st.integers(0, 3), st.booleans())
 def test_ks_equals_scipy_under_ties(n, m, digits, equal):
     random = np.random.default_rng(n * m)
@@ -19,8 +23,13 @@ def test_ks_equals_scipy_under_ties(n, m, digits, equal):
         random.normal(size=n).round(digits),
         random.normal(0.3, size=n if equal else m).round(digits),
     )
-    found, expected = series(a).skill.ks(series(b)), stats.ks_2samp(a, b)
-    np.testing.assert_allclose([found.statistic, found.pvalue], expected[:2], rtol=1e-9)
+    found = series(a).skill.ks(series(b))
+    with warnings.catch_warnings(record=True) as gave_up:
+        warnings.simplefilter("always", RuntimeWarning)
+        statistic, pvalue = stats.ks_2samp(a, b)[:2]
+    # SciPy gives up the exact sum where that rounds to just over 1.
+    expected = statistic, 1 if gave_up and pvalue > 0.99 else pvalue
+    np.testing.assert_allclose([found.statistic, found.pvalue], expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("sizes", [(9000, 8000), (12000, 11000)])

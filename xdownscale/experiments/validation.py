@@ -157,16 +157,18 @@ def holdout(
     return folds[0] if isinstance(split, Split) else along("fold", folds)  # type: ignore[no-any-return]
 
 
-def _aspects(given: Compared, labels: Sequence[str]) -> xr.Dataset:
+def _aspects(given: Compared, labels: Sequence[str], correlogram: bool) -> xr.Dataset:
     parts = zip(labels, given.series, spatial_aspects(given), strict=True)
     found = {
-        name: aspects(given, key).assign({each.name: each for each in spatial})
+        name: aspects(given, key).assign(
+            {x.name: x for x in spatial if correlogram or x.name != "correlogram"}
+        )
         for name, key, spatial in parts
     }
     return along("series", found)  # type: ignore[no-any-return]
 
 
-def _joint_aspects(labelled: Mapping[str, xr.Dataset]) -> xr.Dataset:
+def _joint_aspects(labelled: Mapping[str, xr.Dataset], correlogram: bool) -> xr.Dataset:
     """Describe each variable that the Datasets share, and how they go together in a month."""
     truth, *others = Paired.of(
         {"truth": labelled["truth"]}
@@ -177,7 +179,7 @@ def _joint_aspects(labelled: Mapping[str, xr.Dataset]) -> xr.Dataset:
     for variable, arrays in shared_variables(dict([*others, truth])).items():
         with about(variable):
             given = Compared.of_several(dict(zip(labelled, arrays, strict=True)), "month")
-            found = _aspects(given, list(labelled))
+            found = _aspects(given, list(labelled), correlogram)
         variables[variable] = given
         parts.append(found.rename({name: f"{variable}_{name}" for name in found}))
     if len(variables) > 1:
@@ -189,7 +191,9 @@ def _joint_aspects(labelled: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return merged(parts)
 
 
-def compare_aspects(series: Data | Mapping[str, Data], truth: Data) -> xr.Dataset:
+def compare_aspects(
+    series: Data | Mapping[str, Data], truth: Data, *, correlogram: bool = False
+) -> xr.Dataset:
     """Compare what no method calibrates, so that even in sample it is a fair test.
 
     Parameters
@@ -198,14 +202,16 @@ def compare_aspects(series: Data | Mapping[str, Data], truth: Data) -> xr.Datase
         One series, or several by name. Those on another grid are interpolated.
     truth
         Observations. Their dates need not match.
+    correlogram
+        Also give the correlation of anomalies against distance, along a dimension ``distance``.
 
     Returns
     -------
     xarray.Dataset
         Along ``series``, with ``"truth"`` last: the mean length of spells below and above 1 mm/day
         (rain) or the monthly mean, ``interannual_std``, and the lag-1 ``autocorrelation`` and
-        ``spatial_correlation`` of anomalies. Several places add ``texture`` and the ``correlogram``
-        of anomalies; a grid adds the means over blocks of 4 by 4 cells of ``block_variability``,
+        ``spatial_correlation`` of anomalies. Several places add ``texture``;
+        a grid adds the means over blocks of 4 by 4 cells of ``block_variability``,
         ``area_extremes`` and, for rain, ``wet_area``. These use the cells that all series have.
         For Datasets these are named as in ``pr_spell_below``, beside the ``rank_correlation``,
         ``mean_error`` and ``energy_distance`` of ``skill.dependence``, averaged over the months.
@@ -224,5 +230,5 @@ def compare_aspects(series: Data | Mapping[str, Data], truth: Data) -> xr.Datase
         raise InputError("series must name one series or more, and none of them 'truth'.")
     labelled = labelled | {"truth": truth}
     if all(isinstance(each, xr.Dataset) for each in labelled.values()):
-        return _joint_aspects(cast(dict[str, xr.Dataset], labelled))
-    return _aspects(Compared.of_several(labelled), list(labelled))
+        return _joint_aspects(cast(dict[str, xr.Dataset], labelled), correlogram)
+    return _aspects(Compared.of_several(labelled), list(labelled), correlogram)
