@@ -167,3 +167,14 @@ def test_a_region_cut_by_the_seam_of_longitude_is_joined():
 def test_refusals(call, words):
     with pytest.raises(InputError, match=words):
         call(field())
+
+
+@pytest.mark.parametrize("name", ["pr", "rr"])
+def test_wet_area_takes_the_rain_from_a_dataset(name):
+    rain = field()
+    both = xr.Dataset({"tas": (rain + 280).assign_attrs(units="K"), name: rain})
+    found = both.skill.wet_area()
+    assert list(found) == [name]
+    assert_allclose(found[name], rain.skill.wet_area())
+    with pytest.raises(InputError, match="wet_area needs precipitation"):
+        both[["tas"]].skill.wet_area()

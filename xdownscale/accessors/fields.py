@@ -87,6 +87,8 @@ class Fields(Scoring[Held]):
     def wet_area(self, size: int = 4, *, wet_threshold: Quantity = "1 mm/day") -> Held:
         """Return, for each block, the mean share of wet cells on the days when any is wet.
 
+        Of a Dataset, it takes the rain.
+
         {parameters}
 
         Examples
@@ -94,4 +96,6 @@ class Fields(Scoring[Held]):
         >>> obs.pr.skill.wet_area(2).shape
         (2, 2)
         """
-        return cast(Held, self._run("spatial.blocks.wet_area", locals()))
+        arguments = dict(locals())
+        rain = type(self)(late("inputs.datasets").rain_if_any(self._data))
+        return cast(Held, rain._run("spatial.blocks.wet_area", arguments))

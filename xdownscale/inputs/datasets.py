@@ -103,6 +103,16 @@ def only_rain(data: Any, purpose: str) -> Any:
     return data
 
 
+def rain_if_any(data: Any) -> Any:
+    """Keep the variables of a Dataset that are rain. Anything without rain stays as it is."""
+    if not isinstance(data, xr.Dataset):
+        return data
+    others = [name for name, array in tidy(data).items() if recognise([array]) is not RAIN]
+    if len(others) == len(tidy(data)):
+        return data
+    return tidy(data).drop_vars(others)
+
+
 def shared_variables(
     inputs: Mapping[str, Any], timed: bool = True
 ) -> dict[Hashable, list[xr.DataArray]]:
