@@ -6,11 +6,12 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
+from ...inputs.cells import Watched
 from ...inputs.chunks import plan_chunks, shrink
 from ...inputs.datasets import Data, about
 from ...inputs.messages import InputError, names
@@ -31,6 +32,7 @@ from ...kernels.space import bcsd as kernels
 from ..cellwise import Results, by_variable, with_history
 from ..job import Job, Sample, need_wet_values
 from ..labels import described
+from ..notices.watch import Look, watched
 from ..options import Options, checked, for_variable
 from ..variables import signs
 from ..variables.limits import Limits
@@ -117,7 +119,8 @@ def _floats(part: Part) -> Any:
     return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
 
 
-def _climatology(obs: Part, out: Any, *, days: Ints, additive: bool) -> None:
+def _climatology(obs: Part, out: Any, *, days: Ints, additive: bool, look: Look) -> None:
+    look([(look, obs.values)], ["cell"])
     kernels.climatology(_floats(obs), obs.cells[:, 0].copy(), days, additive, out)
 
 
@@ -131,9 +134,13 @@ def _correct(
     conversions: list[Any],
     trend: _Trend | None,
     draws: Floats,
+    looks: list[Look],
 ) -> None:
     """Write sim, mapped, and after it the coarse climatology."""
     (means, *model, out), length = parts, len(draws)
+    blocks = [part.values[part.cells[:, 0]] for part in (means, *model)]
+    blocks[0] = blocks[0][:, : len(days[0])]
+    looks[0](list(zip(looks, blocks, strict=True)), ["cell"])
     dealt = deal(days[2], out.shape[1] - length)
     for cell, result in enumerate(out):
         obs, result[length:] = np.split(means.values[means.cells[cell, 0]], [len(days[0])])
@@ -189,7 +196,10 @@ def _downscale(job: Job) -> xr.DataArray:
     each_cell, additive = np.arange(math.prod(cells))[:, None], limits.trace is None
     observed: dict[str, Any] = {"days": job.obs.labels, "additive": additive}
 
-    kernel = partial(_climatology, **observed)
+    roles = {"obs": obs, "hist": hist, "sim": sim}
+    looks = [cast(Watched, watched(x, role, job.measure)).watch for role, x in roles.items()]
+
+    kernel = partial(_climatology, **observed, look=looks[0])
     normals = gathering(kernel, [Part(fine, each_cell)], [], (*cells, year), tile, float)
 
     members, areas = _overlaps(near, grid, coarse)
@@ -203,6 +213,7 @@ def _downscale(job: Job) -> xr.DataArray:
         conversions=[hist.conversion, sim.conversion],
         trend=_Trend.of(hist, sim.time) if additive else None,
         draws=_draws(sim.time, job.options["seed"]),
+        looks=looks,
     )
     parts = [Part(means, np.arange(used)[:, None]), *(Part(x, near.used[:, None]) for x in model)]
     mapped = gathering(kernel, parts, [], (used, sim.length + year), some, float)
