@@ -96,7 +96,9 @@ def test_refusals():
 
 
 def test_aspects_of_datasets_and_their_figure(example):
-    plot = pytest.importorskip("xdownscale.plot")
+    pytest.importorskip("matplotlib")
+    from xdownscale import plot
+
     sim, truth = (each.isel(time=slice(730)) for each in (example.sim, example.truth))
     found = experiments.compare_aspects({"raw": sim, "coarse": experiments.coarsen(sim, 2)}, truth)
     alone = sim.skill.dependence(truth, "month")

@@ -3,6 +3,7 @@ import functools
 import numpy as np
 import pytest
 import xarray as xr
+from climates import times
 from helpers import monthly, no_computing
 
 import xdownscale
@@ -91,7 +92,7 @@ def test_members_pools_calendars_and_longitudes(case):
     np.testing.assert_allclose(
         next(turned).downscale.analogues(obs, next(turned)), alone, atol=1e-3
     )
-    runs = [xr.concat([x + 1, x], "member").assign_coords(member=["a", "b"]) for x in (sim, hist)]
+    runs = [xr.concat([times(x, 1, 1), x], "member").assign_coords(member=["a", "b"]) for x in (sim, hist)]
     both = runs[0].downscale.analogues(obs, runs[1].isel(member=[1, 0]))
     xr.testing.assert_equal(both.sel(member="b", drop=True), alone)
     pooled = runs[0].downscale.analogues(obs, runs[1], pool="member").mean("time")
@@ -102,7 +103,7 @@ def test_a_training_day_does_not_find_itself():
     obs = synthetic.climate((1991, 1994), shape=(6, 6), variables="tas").tas
     noise = np.random.default_rng(0).normal(size=obs.shape)
     noise[:, :, 1::2] = -noise[:, :, ::2]  # which no coarse cell sees
-    hist, obs = experiments.coarsen(obs, 2), obs + noise
+    hist, obs = experiments.coarsen(obs, 2), times(obs, 1, noise)
     out = hist.downscale.analogues(obs, hist)
     own, observed = (x.values[:, 2, 2] - x.values[:, 2, 3] for x in (out, obs))
     assert abs(np.corrcoef(own, observed)[0, 1]) < 0.2

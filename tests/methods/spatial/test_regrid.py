@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from climates import times
 from helpers import no_computing
 
 from xdownscale import InputError
@@ -33,24 +34,25 @@ def test_the_pattern_is_learned_in_the_arrays_units(name, units, own, scale, off
 
 def test_members_datasets_and_chunks_change_nothing():
     coarse, obs = case("tas", "degC")
-    members = xr.concat([coarse, coarse + 2], "member").assign_coords(member=["a", "b"])
+    warmer = times(coarse, 1, 2)
+    members = xr.concat([coarse, warmer], "member").assign_coords(member=["a", "b"])
     with no_computing():
         lazy = members.to_dataset().chunk(lat=2).downscale.regrid(obs.chunk(lon=3), "learned")
     xr.testing.assert_equal(
-        lazy.tas.sel(member="b", drop=True).compute(), (coarse + 2).downscale.regrid(obs, "learned")
+        lazy.tas.sel(member="b", drop=True).compute(), warmer.downscale.regrid(obs, "learned")
     )
 
 
 def test_a_biased_or_short_array_gets_the_same_weights():
     coarse, obs = case("pr", "mm/day")
-    whole, piece = (x.downscale.regrid(obs, "learned") for x in (coarse, 2 * coarse[:1]))
+    whole, piece = (x.downscale.regrid(obs, "learned") for x in (coarse, times(coarse[:1], 2)))
     np.testing.assert_allclose(piece, 2 * whole[:1])
 
 
 def test_stations_learn_as_their_grid_does():
     coarse, obs = case("pr", "mm/day")
     stations = obs.stack(site=["lat", "lon"]).reset_index("site").chunk(site=9)
-    out, expected = ((3 * coarse).downscale.regrid(x, "learned") for x in (stations, obs))
+    out, expected = (times(coarse, 3).downscale.regrid(x, "learned") for x in (stations, obs))
     np.testing.assert_allclose(out.values.reshape(expected.shape), expected, 1e-5)
 
 
