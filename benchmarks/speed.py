@@ -123,14 +123,14 @@ def main():
         for _ in range(2)
     ]
     (monthly, paired, sort), (cdft, daily) = np.min(rounds, axis=0), vector_cases(tas)
-    row("`qdm` by month", monthly, "xsdba", xsdba_qdm(*corner(tas, 20), "time.month"))
+    row("`qdm` by month", monthly, "xsdba", xsdba_qdm(*tas, "time.month"))
     row(
         "`qdm` by day of year, window 31",
         daily,
         "xsdba",
-        xsdba_qdm(*corner(tas, 2), "time.dayofyear", 31),
+        xsdba_qdm(*corner(tas, 4), "time.dayofyear", 31),
     )
-    row("`cdft`, `window=3`", cdft, "ibicus", ibicus_cdft(*(x[:, :1, :10] for x in tas)))
+    row("`cdft`, `window=3`", cdft, "ibicus", ibicus_cdft(*corner(tas, 1)))
     row("`qdm` by month", monthly, "`np.sort` of its inputs, time last", sort, True)
     row("`qdm` by month, two threads", paired, "one thread", monthly)
     cases = ("`cdft`, `window=3`", "`qdm` by day of year")
