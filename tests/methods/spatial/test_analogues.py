@@ -92,7 +92,10 @@ def test_members_pools_calendars_and_longitudes(case):
     np.testing.assert_allclose(
         next(turned).downscale.analogues(obs, next(turned)), alone, atol=1e-3
     )
-    runs = [xr.concat([times(x, 1, 1), x], "member").assign_coords(member=["a", "b"]) for x in (sim, hist)]
+    runs = [
+        xr.concat([times(x, 1, 1), x], "member").assign_coords(member=["a", "b"])
+        for x in (sim, hist)
+    ]
     both = runs[0].downscale.analogues(obs, runs[1].isel(member=[1, 0]))
     xr.testing.assert_equal(both.sel(member="b", drop=True), alone)
     pooled = runs[0].downscale.analogues(obs, runs[1], pool="member").mean("time")
