@@ -98,3 +98,32 @@ def test_a_function_that_fails_while_running_is_not_run_again():
     with pytest.raises(ValueError, match="its own"):
         count(calls)
     assert calls[0] == 1
+
+
+HELPED = """
+from xdownscale.kernels.machine.compile import gufunc, helper
+
+@helper
+def twice(x):
+    return 2 * x
+
+@gufunc("f8[:] f8[:]")
+def kernel(x, out):
+    out[0] = twice(x[0])
+
+found = {"out": np.empty(1)}
+kernel(np.array([21.0]), found["out"])
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "replace('numba.core.codegen', 'JITCodeLibrary', lambda base: object)",
+        "replace('numba.core.codegen', 'JITCodeLibrary', breaking('__init__'))",
+        "replace('numba.core.codegen', 'JITCodeLibrary', breaking('add_ir_module'))",
+        "replace('numba.core.codegen', 'JITCodeLibrary', breaking('_finalize_specific'))",
+    ],
+)
+def test_helpers_outlive_numbas_private_classes(change, tmp_path):
+    assert run(tmp_path, change, HELPED)[0]["out"] == 42

@@ -1,15 +1,17 @@
 """How kernels are compiled: on first use, serial, without the GIL, and cached safely.
 
-`caching` and `loops` use numba's private classes, which any release may change. They are imported
-only here, on first use, and if they fail, numba's public decorators give the same results.
+`caching`, `deferring` and `loops` use numba's private classes, which any release may change. They
+are imported only here, on first use. If they fail, numba's public decorators give the same results.
 """
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import gc
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,6 +25,8 @@ Ints = NDArray[np.signedinteger[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _BUILDING = threading.RLock()
+#: Set when a kernel has failed to build. Helpers are compiled plainly from then on.
+_FAILED = threading.Event()
 
 
 def _if_known(**options: bool) -> dict[str, bool]:
@@ -39,9 +43,28 @@ _INNER = {**_OUTER, **_if_known(no_cpython_wrapper=True)}
 _UNCOUNTED = {**_INNER, **_if_known(_nrt=False)}
 
 
+def _deferring() -> dict[str, Any]:
+    """Return the option that leaves a helper's machine code to the kernel that calls it."""
+    try:
+        from numba.core.compiler import Compiler
+    except Exception:
+        return {}
+
+    def pipeline(*arguments: Any, **options: Any) -> Any:
+        made = Compiler(*arguments, **options)
+        if not _FAILED.is_set():
+            with contextlib.suppress(Exception):
+                from .deferring import Library
+
+                made.state.library = Library(made.state.targetctx.codegen(), "helper")
+        return made
+
+    return {"pipeline_class": pipeline}
+
+
 def helper(function: Function) -> Function:
     """Compile a function that kernels call. It may not allocate, so it counts no references."""
-    return cast(Function, numba.njit(**_UNCOUNTED)(function))
+    return cast(Function, numba.njit(**_UNCOUNTED, **_deferring())(function))
 
 
 def allocating(function: Function) -> Function:
@@ -113,12 +136,24 @@ def entry(function: Function) -> Function:
             # What has compiled has begun to run, and may have written to its arguments.
             if compiled is plain or tuple(map(numba.typeof, arguments)) in compiled.signatures:
                 raise
+            _FAILED.set()
             result = plain(*arguments)
             chosen = plain
             _report(error)
             return result
 
     return cast(Function, call)
+
+
+@contextlib.contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare the compiler most searches for cycles, which would take a tenth of its time."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], 500_000), *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 class Gufunc:
@@ -140,7 +175,8 @@ class Gufunc:
         """Run on all cells."""
         with _BUILDING:
             if self._built is None:
-                self._built = self._build()
+                with _seldom_collecting():
+                    self._built = self._build()
         with np.errstate(all="ignore"):  # NaN is an ordinary value in kernels
             pairs = zip(arguments, self._types, strict=True)
             self._built(*(flatten(each) if kind == "record" else each for each, kind in pairs))
@@ -159,6 +195,7 @@ class Gufunc:
 
             return loops.build(function, types, shapes, written, _cache(function))
         except Exception as error:
+            _FAILED.set()
             # Not cached, as numba's own cache misses edits to callees. A faulty kernel fails again.
             built = numba.guvectorize([types], shapes, nopython=True, writable_args=written)(
                 function
