@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .machine.compile import Floats, Ints, helper, summing
+from .machine.lanes import set_quantiles
 from .machine.vector import LANES, at, count_below
 
 #: A value this close below a threshold counts as on it, so that float32 units decide nothing.
@@ -48,6 +49,16 @@ def quantile(x: Floats, p: float) -> float:
     i = int(place)
     low = at(x, i)
     return low + (place - i) * (at(x, min(i + 1, x.size - 1)) - low)
+
+
+@helper
+def quantiles(x: Floats, p: Floats, out: Floats) -> None:
+    """Write Q(p) for every `p`, which may be `out` itself."""
+    whole = p.size // LANES if x.size > 1 else 0
+    for i in range(whole):
+        set_quantiles(x, p, out, i * LANES)
+    for i in range(whole * LANES, p.size):
+        out[i] = quantile(x, at(p, i))
 
 
 @helper

@@ -6,13 +6,17 @@ import llvmlite.binding
 
 SCRIPT = """
 import numba, numpy as np
-from xdownscale.kernels.machine.sorting import keep
+from xdownscale.kernels.machine.sorting import Sorted, keep, keep_sorted
 
 run = numba.njit(lambda *arguments: keep(*arguments))
 tags = np.unpackbits(np.arange(256, dtype="u1")).astype("i4")[:-3]  # every pattern of eight
 for kind in ("i4", "f8"):
     source, target = np.arange(tags.size, dtype=kind), np.empty(tags.size + 8, kind)
     assert np.array_equal(target[: run(tags, source, 1, 2, target)], source[tags == 1])
+both = numba.njit(lambda *arguments: keep_sorted(*arguments))
+pool, room = Sorted(source, -source.astype("i4")), Sorted(target, target.astype("i4"))
+count = both(tags, pool, 0, 1, room)
+assert all(np.array_equal(kept[:count], whole[tags == 0]) for kept, whole in zip(room, pool))
 """
 
 

@@ -7,10 +7,13 @@ pool. The sort is a bitonic network on vectors, which has no branch that depends
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .compile import Floats, Ints, gufunc, helper
-from .vector import KEY_LANES, LANES, at, keep_eight, lane_merge, network
+from .lanes import extent, in_order
+from .vector import KEY_LANES, LANES, at, keep_eight, lane_merge, network, prefetch
 
 _BUTTERFLY = [(i, i + step) for step in (4, 2, 1) for i in range(8) if not i & step]
 _ODD_EVEN = [
@@ -36,6 +39,11 @@ def aligned(size: int) -> Ints:
     spare = np.empty(size + KEY_LANES, np.int32)
     start = -spare.ctypes.data % 64 // 4
     return spare[start : start + size]
+
+
+def aligned_floats(size: int) -> Floats:
+    """Allocate floats that start on a cache line."""
+    return aligned(2 * size).view(np.float64)
 
 
 @helper
@@ -94,25 +102,63 @@ def _mend(values: Floats, slots: Ints, count: int) -> None:
 
 
 @helper
+def key_bits(size: int) -> int:
+    """Count the lower bits of a key that hold its slot."""
+    bits = 7
+    while 1 << bits < size:
+        bits += 1
+    return bits
+
+
+@helper
+def sort_by_keys(x: Floats, keys: Ints, count: int, values: Floats, slots: Ints) -> None:
+    """Sort the `count` valid `x` into `values`, with their `slots`, given a key for each `x`.
+
+    A 32-bit key holds a value's rough place in the range, above its slot. Values that share a
+    rough place are put in order afterwards, so the sort is exact.
+    """
+    bits = key_bits(x.size)
+    rows, mask = 1 << (bits - 4), (1 << bits) - 1
+    for i in range(np.uint64(x.size), np.uint64(1 << bits)):
+        keys[i] = _LAST
+    _network(keys, rows)
+    for column in range((count + rows - 1) >> (bits - 4)):
+        place = column
+        for i in range(np.uint64(column * rows), np.uint64(min(column * rows + rows, count))):
+            slot = at(keys, place) & mask
+            values[i], slots[i] = at(x, slot), slot
+            place += KEY_LANES
+    budget, k = 8 * count, 1
+    while k < count and budget > 0:
+        if k + LANES <= count and in_order(values, k):
+            k += LANES
+            continue
+        value, slot, j = at(values, k), at(slots, k), k
+        while j > 0 and at(values, j - 1) > value:
+            values[j], slots[j] = at(values, j - 1), at(slots, j - 1)
+            j -= 1
+        values[j], slots[j] = value, slot
+        budget, k = budget - (k - j), k + 1
+    if k < count:
+        _mend(values, slots, count)
+
+
+@helper
 def sort_pool(
     series: Floats, days: Ints, keys: Ints, spare: Floats, values: Floats, slots: Ints
 ) -> int:
-    """Stably sort the valid ``series[days]`` into `values`, with their `slots`; count them.
-
-    A 32-bit key holds a value's rough place in the range, above its slot. Values that share a
-    rough place are put in order as they are read out, so the sort is exact.
-    """
-    n, count, least, most = days.size, 0, np.inf, -np.inf
+    """Stably sort the valid ``series[days]`` into `values`, with their `slots`; count them."""
+    n = count = days.size
+    bits = key_bits(n)
     for i in range(n):
-        value = spare[i] = at(series, at(days, i))
-        count += value == value
+        spare[i] = at(series, at(days, i))
+    least, most = extent(spare, n // LANES)
+    for i in range(n - n % LANES, n):
+        value = at(spare, i)
         least = value if value < least else least
         most = value if value > most else most
-    if count == 0:
+    if least > most:
         return 0
-    bits = 7
-    while 1 << bits < n:
-        bits += 1
     # A range from about 0 may be rain, which crowds the lower end: its places are logarithmic.
     crowded = abs(least) < 1e-3 * most
     floor, shift = (2.0**-31, 25 + bits) if crowded else (1.0, 20 + bits)
@@ -120,28 +166,28 @@ def sort_pool(
     for i in range(n):
         rough = (np.float64((spare[i] - least) * scale + floor).view(np.int64) - origin) >> shift
         keys[i] = ((rough << bits) | i) - 2**31 if spare[i] == spare[i] else _LAST
-    for i in range(np.uint64(n), np.uint64(1 << bits)):
-        keys[i] = _LAST
-    _network(keys, 1 << (bits - 4))
-    mask, budget, highest, place = (1 << bits) - 1, 8 * count, -np.inf, 0
-    for i in range(count):
-        slot = at(keys, place) & mask
-        place += KEY_LANES
-        if place > mask:
-            place -= mask
-        value, j = at(spare, slot), i
-        if value < highest:
-            budget -= 1
-            while j > 0 and at(values, j - 1) > value and budget > 0:
-                values[j], slots[j] = at(values, j - 1), at(slots, j - 1)
-                j -= 1
-                budget -= 1
-        else:
-            highest = value
-        values[np.uint64(j)], slots[np.uint64(j)] = value, slot
-    if budget <= 0:
-        _mend(values, slots, count)
+        count -= spare[i] != spare[i]
+    sort_by_keys(spare[:n], keys, count, values, slots)
     return count
+
+
+@helper
+def sort_each(
+    series: Floats,
+    days: Ints,
+    starts: Ints,
+    keys: Ints,
+    spare: Floats,
+    values: Floats,
+    slots: Ints,
+    counts: Ints,
+) -> None:
+    """Sort every pool ``series[days[starts[p] : starts[p + 1]]]``."""
+    for i in range(series.size // LANES):
+        prefetch(series, i * LANES)
+    for pool in range(counts.size):
+        a, b = starts[pool], starts[pool + 1]
+        counts[pool] = sort_pool(series, days[a:b], keys, spare, values[a:b], slots[a:b])
 
 
 @gufunc("f8[:] i4[:] i8[:] i4[:] f8[:] f8[:] i4[:] i8[:]", writes=3)
@@ -155,10 +201,8 @@ def sort_pools(
     slots: Ints,
     counts: Ints,
 ) -> None:
-    """Sort every pool ``series[days[starts[p] : starts[p + 1]]]``."""
-    for pool in range(counts.size):
-        a, b = starts[pool], starts[pool + 1]
-        counts[pool] = sort_pool(series, days[a:b], keys, spare, values[a:b], slots[a:b])
+    """Do the same for all cells."""
+    sort_each(series, days, starts, keys, spare, values, slots, counts)
 
 
 @helper
@@ -169,8 +213,27 @@ def keep(tags: Ints, source: Floats | Ints, first: int, stop: int, target: Float
     """
     count, whole = 0, tags.size // LANES
     for i in range(whole):
-        count += keep_eight(tags, source, i * LANES, first, stop, target, count)
+        count += keep_eight(tags, (source,), i * LANES, first, stop, (target,), count)
     for i in range(whole * LANES, tags.size):
         target[count] = source[i]
         count += (first <= tags[i]) & (tags[i] < stop)
+    return count
+
+
+class Sorted(NamedTuple):
+    """Sorted values, each with its slot."""
+
+    values: Floats
+    slots: Ints
+
+
+@helper
+def keep_sorted(tags: Ints, source: Sorted, first: int, stop: int, room: Sorted) -> int:
+    """Do the same for values and slots, in one pass."""
+    count, whole = 0, tags.size // LANES
+    for i in range(whole):
+        count += keep_eight(tags, source, i * LANES, first, stop, room, count)
+    for i in range(whole * LANES, tags.size):
+        room.values[count], room.slots[count] = at(source.values, i), at(source.slots, i)
+        count += (first <= at(tags, i)) & (at(tags, i) < stop)
     return count

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .compile import Floats, Ints, entry
-from .vector import prefetch
+from .lanes import turn_eight
+from .vector import LANES, prefetch
 
 _CELLS = 16  # of float32, one cache line of an array stored time first
 _TILE_VALUES = 2**21
@@ -37,13 +38,29 @@ def _load(source: NDArray[Any], rows: Ints, scale: float, offset: float, tile: F
     for start in range(0, tile.shape[1], 8):
         stop = min(start + 8, tile.shape[1])
         for t in range(start + 32, stop + 32):
-            prefetch(source, rows[0], t)
-            prefetch(source, rows[-1], t)
+            prefetch(source, (rows[0], t))
+            prefetch(source, (rows[-1], t))
         for i in range(rows.size):
             row = np.uint64(rows[i])
             for t in range(np.uint64(start), np.uint64(stop)):
                 value = source[row, t] * scale + offset
                 tile[i, t] = value if abs(value) < 1e300 else np.nan
+
+
+@entry
+def _load_neighbours(
+    source: NDArray[Any], first: int, scale: float, offset: float, tile: Floats
+) -> None:
+    """Do the same for rows from `first` on, which lie side by side: at least eight by eight."""
+    rows, size = tile.shape
+    for k in range((size + LANES - 1) // LANES):
+        start = min(k * LANES, size - LANES)
+        for t in range(start + 32, start + 32 + LANES):
+            prefetch(source, (first, t))
+            prefetch(source, (first + rows - 1, t))
+        for j in range((rows + LANES - 1) // LANES):
+            i = min(j * LANES, rows - LANES)
+            turn_eight(source, first + i, start, scale, offset, tile, i)
 
 
 @entry
@@ -54,6 +71,15 @@ def _load_rows(source: NDArray[Any], rows: Ints, scale: float, offset: float, ti
         for t in range(row.size):
             value = row[t] * scale + offset
             out[t] = value if abs(value) < 1e300 else np.nan
+
+
+def _fill(source: NDArray[Any], rows: Ints, conversion: tuple[float, float], tile: Floats) -> None:
+    if source.flags.c_contiguous:
+        _load_rows(source, rows, *conversion, tile)
+    elif source.flags.f_contiguous and min(tile.shape) >= LANES and (np.diff(rows) == 1).all():
+        _load_neighbours(source, rows[0], *conversion, tile)
+    else:
+        _load(source, rows, *conversion, tile)
 
 
 @entry
@@ -138,8 +164,7 @@ def over_cells(
                 for k, (table, rows) in enumerate(sources):
                     chosen = rows[some, members] if rows.shape[1] > 1 else rows[some]
                     tile = scratch(f"tile{k}", (chosen.size, table.shape[1]), np.float64)
-                    load = _load_rows if table.flags.c_contiguous else _load
-                    load(table, chosen.flatten(), *conversions[k], tile)
+                    _fill(table, chosen.flatten(), conversions[k], tile)
                     series.append(tile.reshape(*chosen.shape, -1))
                 out = scratch("out", (*places[some, members].shape, size), np.float64)
                 kernel(*series, *constants, out)

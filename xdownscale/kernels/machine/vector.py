@@ -137,39 +137,53 @@ def _pack_by_table(builder: Any, values: Any, flags: Any, place: Any) -> None:
         place = builder.gep(place, [builder.ctpop(mask)])
 
 
+def _pack(context: Any, builder: Any, values: Any, flags: Any, place: Any) -> None:
+    """Store the flagged values side by side."""
+    features = context.codegen().magic_tuple()[2]
+    if "+avx512vl" in features:
+        name = (
+            f"llvm.x86.avx512.mask.compress.v8{'i32' if values.type.element == _INDEX else 'f64'}"
+        )
+        packed = _call(builder, name, values.type, [values, values.type(None), flags])
+        builder.store(packed, place, align=4)
+    elif "+avx2" in features:
+        _pack_by_table(builder, values, flags, place)
+    else:
+        place = builder.bitcast(place, values.type.element.as_pointer())
+        for lane in map(_INDEX, range(LANES)):
+            builder.store(builder.extract_element(values, lane), place)
+            kept = builder.zext(builder.extract_element(flags, lane), ir.IntType(64))
+            place = builder.gep(place, [kept])
+
+
 @intrinsic
 def keep_eight(
-    _: Any, tags: Any, source: Any, index: Any, first: Any, stop: Any, target: Any, at: Any
+    _: Any, tags: Any, sources: Any, index: Any, first: Any, stop: Any, targets: Any, at: Any
 ) -> Any:
-    """Append to ``target[at:]`` those of eight values whose tag is in [first, stop); count them.
+    """Append to each ``target[at:]`` those of eight values whose tag is in [first, stop).
 
-    All eight places from `at` on may be written to.
+    Return their number. All eight places from `at` on may be written to.
     """
 
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
         tag_data, source_data, start, low, high, target_data, end = given
         marks = builder.load(_address(context, builder, tags, tag_data, start), align=4)
-        values = builder.load(_address(context, builder, source, source_data, start), align=4)
         offset = builder.sub(marks, _spread(builder, low))
         flags = builder.icmp_unsigned("<", offset, _spread(builder, builder.sub(high, low)))
-        place = _address(context, builder, target, target_data, end)
-        if "+avx512vl" in context.codegen().magic_tuple()[2]:
-            kind = "v8i32" if source.dtype == types.int32 else "v8f64"
-            name = f"llvm.x86.avx512.mask.compress.{kind}"
-            packed = _call(builder, name, values.type, [values, values.type(None), flags])
-            builder.store(packed, place, align=4)
-        elif "+avx2" in context.codegen().magic_tuple()[2]:
-            _pack_by_table(builder, values, flags, place)
-        else:
-            place = builder.bitcast(place, values.type.element.as_pointer())
-            for lane in map(_INDEX, range(LANES)):
-                builder.store(builder.extract_element(values, lane), place)
-                kept = builder.zext(builder.extract_element(flags, lane), ir.IntType(64))
-                place = builder.gep(place, [kept])
+        held = [
+            builder.load(
+                _address(context, builder, kind, builder.extract_value(source_data, k), start),
+                align=4,
+            )
+            for k, kind in enumerate(sources)
+        ]
+        for k, kind in enumerate(targets):
+            place = _address(context, builder, kind, builder.extract_value(target_data, k), end)
+            _pack(context, builder, held[k], flags, place)
         return _count(builder, flags)
 
     word = types.int32
-    return types.intp(tags, source, types.intp, word, word, target, types.intp), generate
+    return types.intp(tags, sources, types.intp, word, word, targets, types.intp), generate
 
 
 @intrinsic
@@ -189,15 +203,16 @@ def at(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """Start fetching ``array[row, column]``, which need not exist."""
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching ``array[index]``, which need not exist."""
 
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
         held = context.make_array(array)(context, builder, given[0])
         place = builder.bitcast(held.data, ir.IntType(8).as_pointer())
-        for axis in (0, 1):
+        for axis in range(array.ndim):
+            along = builder.extract_value(given[1], axis) if array.ndim > 1 else given[1]
             stride = builder.extract_value(held.strides, axis)
-            place = builder.gep(place, [builder.mul(stride, given[axis + 1])])
+            place = builder.gep(place, [builder.mul(stride, along)])
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, *map(_INDEX, (0, 3, 1))])
 
-    return types.void(array, types.intp, types.intp), generate
+    return types.void(array, index), generate

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.compile import Floats, Ints, gufunc, helper, summing
-from ...machine.sorting import _LAST, _mend, _network, aligned, padded, sort_pool
+from ...machine.sorting import aligned, aligned_floats, key_bits, padded, sort_by_keys, sort_pool
 from ...machine.tiles import scratch
-from ...machine.vector import KEY_LANES, at
-from ...samples import quantile
+from ...machine.vector import at
+from ...samples import quantiles
 
 _ENOUGH = 10  # complete days
 _REACH = 8.0  # standard deviations, beyond which values share a key
@@ -88,34 +88,12 @@ def _combine(table: Floats, weights: Floats, out: Floats) -> None:
 @helper
 def _sort(z: Floats, keys: Ints, values: Floats, slots: Ints) -> None:
     """Sort as `sort_pool` does, but quicker for values that are standardised and have no gaps."""
-    n, bits = z.size, 7
-    while 1 << bits < n:
-        bits += 1
+    bits = key_bits(z.size)
     half = 2.0 ** (31 - bits)
-    scale, mask, rows = half / _REACH, (1 << bits) - 1, 1 << (bits - 4)
-    for i in range(n):
+    scale = half / _REACH
+    for i in range(z.size):
         keys[i] = (np.int32(min(max(z[i] * scale, -half), half - 2)) << bits) | i
-    for i in range(np.uint64(n), np.uint64(1 << bits)):
-        keys[i] = _LAST
-    _network(keys, rows)
-    budget, highest = 8 * n, -np.inf
-    for first in range(0, n, rows):
-        place = first // rows
-        for i in range(np.uint64(first), np.uint64(min(first + rows, n))):
-            slot = at(keys, place) & mask
-            value = at(z, slot)
-            values[i], slots[i] = value, slot
-            place += KEY_LANES
-            if value >= highest:
-                highest = value
-                continue
-            j = np.int64(i)
-            while j > 0 and values[j - 1] > value and budget > 0:
-                values[j], slots[j] = values[j - 1], slots[j - 1]
-                j, budget = j - 1, budget - 1
-            values[j], slots[j] = value, slot
-    if budget <= 0:
-        _mend(values, slots, n)
+    sort_by_keys(z, keys, z.size, values, slots)
 
 
 @helper
@@ -125,7 +103,8 @@ def _resampled(x: Floats, room: Floats) -> Floats:
         return x
     step = 1 / (room.size - 1)
     for i in range(room.size):
-        room[i] = quantile(x, i * step)
+        room[i] = i * step
+    quantiles(x, room, room)
     return room
 
 
@@ -207,10 +186,6 @@ def _mbcn(
                     out[j, taken[slots[i]]] = sorted_o[i]
 
 
-def _floats(size: int) -> Floats:
-    return aligned(2 * size).view(np.float64)
-
-
 def reorder(
     obs: Floats, hist: Floats, sim: Floats, rotations: Floats, plan: Plan, out: Floats
 ) -> int:
@@ -223,8 +198,8 @@ def reorder(
     skipped = np.zeros(1, np.int64)
     room = (
         scratch("keys", (padded(longest),), np.int32, aligned),
-        scratch("tables", (5, columns, longest), float, _floats),
-        scratch("room", (7, longest), float, _floats),
+        scratch("tables", (5, columns, longest), float, aligned_floats),
+        scratch("room", (7, longest), float, aligned_floats),
         scratch("places", (3, longest), np.int32),
         scratch("live", (columns,), np.int32),
     )

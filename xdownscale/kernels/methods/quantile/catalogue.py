@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...machine.compile import Floats, Gufunc
-from ...machine.pools import sort_groups
+from ...machine.sorting import aligned, aligned_floats, padded
 from ...machine.tiles import scratch
-from ...machine.vector import LANES
+from ...machine.vector import KEY_LANES
 from ..options import CHANGE, NO_TAILS, Options, State
 from . import cdft, cdft_grid, formulas
 from .formulas import everywhere, qm_reach, unchanged
@@ -47,7 +45,7 @@ _walkers: dict[Variant, Gufunc] = {}
 def _walker(method: str, plan: Plan, options: Options) -> Gufunc:
     kind = "bounded" if options.bounded else "multiplicative" if options.trace >= 0 else "additive"
     tails = options.mask or options.tails not in (NO_TAILS, CHANGE)  # which is part of the formula
-    variant = Variant(method, kind, bool(tails), len(plan.blocks) > 1)
+    variant = Variant(method, kind, bool(tails), len(plan.blocks) > 1, plan.stretch > 0)
     if variant not in _walkers:  # of two threads' walkers, only the first is ever compiled
         _walkers.setdefault(variant, walker(FORMULAS[method][kind], variant))
     return _walkers[variant]
@@ -56,15 +54,26 @@ def _walker(method: str, plan: Plan, options: Options) -> Gufunc:
 def map_quantiles(
     obs: Floats, hist: Floats, sim: Floats, method: str, plan: Plan, options: Options, out: Floats
 ) -> None:
-    """Sort the pools of a tile of cells and walk them. What members share is sorted once."""
-    pools: list[Any] = []
-    for role, series in enumerate((obs, hist, sim)):
-        pools += sort_groups(series, plan.days[role], plan.starts[role], str(role))
-    width = int(np.diff(plan.starts).max()) + LANES
-    floats = scratch("floats", (ROWS[0], width), np.float64)
-    ints = scratch("ints", (ROWS[1], width), np.int32)
-    ints[0] = np.arange(width)
-    calendar = plan.pools, plan.days[2], plan.blocks, plan.targets
-    _walker(method, plan, options)(
-        *pools, plan.starts, plan.windows, *calendar, options, State(), floats, ints, out
+    """Sort the pools of a tile of cells and walk them."""
+    longest = int((plan.starts[:, 1:] - plan.starts[:, :-1]).max())
+    width = -(-longest // KEY_LANES) * KEY_LANES + KEY_LANES
+    ints = scratch("ints", (ROWS[1], width), np.int32, aligned)
+    ints[-1] = np.arange(width)
+    room = (
+        scratch("keys", (padded(longest),), np.int32, aligned),
+        scratch("values", plan.days.shape, np.float64),
+        scratch("slots", plan.days.shape, np.int32),
+        scratch("counts", (3, plan.starts.shape[1] - 1), np.int64),
+        scratch("floats", (ROWS[0], width), np.float64, aligned_floats),
+        ints,
     )
+    tables = (
+        plan.days,
+        plan.starts,
+        plan.windows,
+        plan.groups,
+        plan.stretch,
+        plan.blocks,
+        plan.targets,
+    )
+    _walker(method, plan, options)(obs, hist, sim, *tables, options, State(), *room, out)

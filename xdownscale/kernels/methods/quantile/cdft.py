@@ -16,6 +16,7 @@ from ...samples import (
     mean,
     mean_ratio,
     quantile,
+    quantiles,
     slack,
     spread_ratio,
     to_probabilities,
@@ -154,11 +155,9 @@ def base(
     o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
 ) -> None:
     """D = Q_F(P_H(Q_O(p))), on aligned samples."""
-    for i in range(x.size):
-        d[i] = quantile(o, p[i])
+    quantiles(o, p, d)
     to_probabilities(h, d)
-    for i in range(x.size):
-        d[i] = quantile(f, d[i])
+    quantiles(f, d, d)
 
 
 @helper

@@ -15,6 +15,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...machine.compile import Floats, helper
+from ...machine.lanes import add_quantiles, subtract_quantiles
+from ...machine.vector import LANES
 from ...samples import (
     ON_THRESHOLD,
     below,
@@ -24,6 +26,7 @@ from ...samples import (
     most_changed,
     quantile,
     quantile_ratio,
+    quantiles,
     slack,
     to_probabilities,
 )
@@ -74,8 +77,7 @@ def qm(
     for i in range(x.size):
         d[i] = x[i]
     to_probabilities(h, d)
-    for i in range(x.size):
-        d[i] = quantile(o, d[i])
+    quantiles(o, d, d)
 
 
 @helper
@@ -124,6 +126,12 @@ def qdm(
 ) -> None:
     """D = x + Q_O(p) - Q_H(p)."""
     for i in range(x.size):
+        d[i] = x[i]
+    whole = x.size // LANES
+    for i in range(whole):
+        subtract_quantiles(h, p, d, i * LANES)
+        add_quantiles(o, p, d, i * LANES)
+    for i in range(whole * LANES, x.size):
         d[i] = quantile(o, p[i]) + (x[i] - quantile(h, p[i]))
 
 

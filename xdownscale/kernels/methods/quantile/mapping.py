@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...machine.compile import Floats, Ints, allocating, helper
-from ...machine.vector import at
+from ...machine.lanes import rising
+from ...machine.vector import LANES, at
 from ...samples import ON_THRESHOLD, below, bounded_change, settle
 from ..dry import spread
 from ..options import OBSERVED, Options, State
@@ -32,11 +33,13 @@ class Variant(NamedTuple):
     kind: str  # "additive", "multiplicative" or "bounded"
     tails: bool  # values out of bounds are looked for
     blocks: bool  # there are several blocks of years
+    stretches: bool  # a pool is cut down for a few groups at a time
 
     @property
     def name(self) -> str:
         """Cached code is told apart by name."""
-        return f"{self.method}_{self.kind}{'_tails' * self.tails}{'_blocks' * self.blocks}"
+        flags = (flag for flag in self._fields[2:] if getattr(self, flag))
+        return "_".join([self.method, self.kind, *flags])
 
 
 class Points(NamedTuple):
@@ -85,17 +88,24 @@ def finish_bounded(d: Floats, x: Floats, options: Options, state: State) -> None
 @helper
 def _gather(f: Floats, ranks: Ints, x: Floats, p: Floats) -> None:
     """Read the values at ascending `ranks`, with p = (rank - 1) / (n - 1); ties share a rank."""
-    n, first, last = f.size, 0, -1
-    for j in range(ranks.size):
-        i = ranks[j]
-        x[j] = at(f, i)
-        if i > last:
-            first = last = i
-            while first > 0 and at(f, first - 1) == x[j]:
-                first -= 1
-            while last + 1 < n and at(f, last + 1) == x[j]:
-                last += 1
-        p[j] = (first + last) / (2 * n - 2) if n > 1 else 0.5
+    n, m, j = f.size, ranks.size, 0
+    for k in range(m):
+        x[k] = at(f, ranks[k])
+    for k in range(m):
+        p[k] = ranks[k] / (n - 1) if n > 1 else 0.5
+    while j < m and n > 1:
+        first = last = at(ranks, j)
+        while first > 0 and at(f, first - 1) == at(x, j):
+            first -= 1
+        while last + 1 < n and at(f, last + 1) == at(x, j):
+            last += 1
+        while j < m and at(ranks, j) <= last:
+            p[j], j = (first + last) / (2 * n - 2), j + 1
+        clear = last + 1  # the ranks before this have no further tie
+        while clear < min(n - LANES, at(ranks, m - 1) + 1) and rising(f, clear + 1):
+            clear += LANES
+        if clear > last + 1:
+            j = below(ranks, clear)
 
 
 def mapper(formula: Formula, variant: Variant) -> Callable[..., None]:

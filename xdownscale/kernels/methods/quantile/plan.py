@@ -11,27 +11,42 @@ from ...machine.pools import deal
 from ...machine.sorting import padded
 
 
-def _batch(size: float, groups: int, window: int) -> int:
-    """Choose how many groups share a pool: larger pools sort less twice, but filter more."""
+def _batch(size: float, groups: int, window: int) -> tuple[int, int]:
+    """Choose how many groups share a pool, and for how many it is cut down at a time (or 0).
 
-    def cost(batch: int) -> float:
+    Larger pools sort less twice, but filter more.
+    """
+
+    def cost(choice: tuple[int, int]) -> float:
+        batch, stretch = choice
         length = int(size * (batch + window - 1)) + 1
         network = padded(length)
+        filtered = size * (stretch + window - 1) + 1.4 * length / stretch if stretch else length
         return -(-groups // batch) * (network * network.bit_length() ** 2 + 250 * length) + (
-            groups * length * 20
+            groups * filtered * 20
         )
 
-    return 1 if window == 1 else min(range(1, groups + 1), key=cost)
+    if window == 1:
+        return 1, 0
+    return min(
+        (
+            (batch, stretch)
+            for batch in range(1, groups + 1)
+            for stretch in (0, round((1.4 * (batch + window)) ** 0.5))
+        ),
+        key=cost,
+    )
 
 
 @dataclass(frozen=True)
 class Plan:
     """Where every window lies in the pools of obs, hist and sim."""
 
-    days: tuple[Ints, ...]
+    days: Ints  # of the pools of all three, end to end
     starts: Ints
     windows: Ints
-    pools: Ints
+    groups: Ints
+    stretch: int
     blocks: Ints
     targets: Ints
 
@@ -42,10 +57,13 @@ class Plan:
         A row of `blocks` is the range of days that trains a block, then the range that it maps.
         """
         dealt = [deal(label, groups) for label in labels]
-        batch = _batch(np.mean([np.diff(edges).max() for _, edges in dealt]), groups, window)
+        batch, stretch = _batch(
+            np.mean([np.diff(edges).max() for _, edges in dealt]), groups, window
+        )
         firsts, half = range(0, groups, batch), window // 2
         windows = np.zeros((len(labels), groups, 2), np.int64)
-        days, starts, own = [], [], np.zeros(groups, np.int64)
+        days: list[Ints] = []
+        starts, own = [], np.zeros(groups, np.int64)
         for role, (order, edges) in enumerate(dealt):
             members = np.split(order, edges[1:-1])
             pools = []
@@ -57,14 +75,15 @@ class Plan:
                 windows[role, first : first + count, 1] = ends[window:]
                 own[first : first + count] = ends[half : half + count]
                 pools.append(np.concatenate(parts))
-            days.append(np.concatenate(pools))
-            starts.append(np.cumsum([0, *map(len, pools)]))
+            starts.append(np.cumsum([sum(map(len, days)), *map(len, pools)]))
+            days += pools
         targets = [own[g] + np.searchsorted(members[g], blocks[:, 2:]) for g in range(groups)]
         return cls(
-            tuple(days),
+            np.concatenate(days),
             np.array(starts, np.int64),
             windows,
-            np.arange(groups, dtype=np.int64) // batch,
+            np.array([*firsts, groups], np.int64),
+            stretch,
             np.ascontiguousarray(blocks[:, :2], np.int64),
             np.ascontiguousarray(np.stack(targets, axis=1), np.int64),
         )

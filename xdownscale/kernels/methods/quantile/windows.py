@@ -13,7 +13,7 @@ import numpy as np
 from ...machine.compile import Floats, Gufunc, Ints, gufunc, helper, inlined
 from ...machine.draws import mix
 from ...machine.records import Flat
-from ...machine.sorting import keep
+from ...machine.sorting import Sorted, keep, keep_sorted, sort_each
 from ...machine.vector import at
 from ...samples import enough, stuck
 from ..dry import draw_ranks, is_dry
@@ -22,22 +22,23 @@ from .mapping import Formula, Points, Variant, finish, finish_bounded, mapper, s
 
 
 class Pools(NamedTuple):
-    """One cell's series: the sorted values of each pool, with their slots."""
+    """One cell's obs, hist and sim: the sorted values of each pool, with their slots."""
 
     values: Floats
     slots: Ints
-    counts: Ints  # of the valid values, by pool
-    starts: Ints  # by pool
-    windows: Ints  # by group: the first slot, and the stop
+    counts: Ints  # of the valid values, by role and pool
+    starts: Ints  # by role and pool
 
 
 class Calendar(NamedTuple):
-    """Which days of sim train, and are mapped in, each block of years and group."""
+    """Which days train, and are mapped in, each block of years and group."""
 
-    pools: Ints  # by group
+    groups: Ints  # by pool: its first group
+    stretch: int  # the groups for which a pool is cut down at a time
+    windows: Ints  # by role and group: the first slot, and the stop
     days: Ints  # by place in the pools
-    blocks: Ints  # by block: the range of days that trains it
-    targets: Ints  # by block and group: the range of slots that is mapped
+    blocks: Ints  # by block: the range of days of sim that trains it
+    targets: Ints  # by block and group: the range of slots of sim that is mapped
 
 
 class Buffers(NamedTuple):
@@ -45,26 +46,47 @@ class Buffers(NamedTuple):
 
     o: Floats
     h: Floats
-    f: Floats
-    block: Floats  # the pool's values of sim within the block of years
     own: Points
     inner: Points
-    every: Ints  # 0, 1, 2, ...
-    block_slots: Ints
-    slots: Ints  # of f
+    f: Sorted
+    block: Sorted  # the pool's values of sim within the block of years
+    near_obs: Sorted  # the pool's values within the windows of a stretch
+    near_hist: Sorted
+    near_sim: Sorted
+    dates: Ints  # of the pool's values of sim
     ranks: Ints  # in f, of the days that are mapped
     days: Ints
+    every: Ints  # 0, 1, 2, ...
 
 
-ROWS = 10, 5
+ROWS = 13, 9
+OBS, HIST, SIM = np.arange(3)
 
 
 @helper
-def _select(series: Pools, pool: int, group: int, sample: Floats) -> int:
-    """Copy the sorted values of a group's window into `sample`; count them."""
-    a, b = series.starts[pool], series.starts[pool] + series.counts[pool]
-    first, stop = series.windows[group, 0], series.windows[group, 1]
-    return keep(series.slots[a:b], series.values[a:b], first, stop, sample)
+def _pool(pools: Pools, role: np.integer, pool: int) -> Sorted:
+    start = pools.starts[role, pool]
+    stop = start + pools.counts[role, pool]
+    return Sorted(pools.values[start:stop], pools.slots[start:stop])
+
+
+@helper
+def _within(tags: Ints, pool: Sorted, first: int, stop: int, room: Sorted) -> Sorted:
+    """Copy what has its tag in [first, stop). The result is a view, which holds no reference."""
+    count = keep_sorted(tags, pool, first, stop, room)
+    return Sorted(room.values[:count], room.slots[:count])
+
+
+@helper
+def _near(pool: Sorted, windows: Ints, first: int, last: int, room: Sorted) -> Sorted:
+    """Copy what lies in the windows of the groups from `first` to `last`."""
+    return _within(pool.slots, pool, windows[first, 0], windows[last, 1], room)
+
+
+@helper
+def _select(pool: Sorted, windows: Ints, group: int, room: Floats) -> int:
+    """Copy the values of a group's window; count them."""
+    return keep(pool.slots, pool.values, windows[group, 0], windows[group, 1], room)
 
 
 @helper
@@ -79,136 +101,141 @@ def walker(formula: Formula, variant: Variant) -> Gufunc:
     prepare, map_window = formula.prepare, mapper(formula, variant)
     # These are constants to the compiler, which drops the branches that they rule out.
     bounded, tied, blocked = variant.kind == "bounded", variant.kind != "additive", variant.blocks
-    settled = finish_bounded if bounded else finish
+    settled, stretched = finish_bounded if bounded else finish, variant.stretches
 
     @inlined
     def walk(
-        obs: Pools,
-        hist: Pools,
-        sim: Pools,
-        calendar: Calendar,
-        options: Options,
-        state: State,
-        room: Buffers,
-        out: Floats,
+        pools: Pools, calendar: Calendar, options: Options, state: State, room: Buffers, out: Floats
     ) -> None:
         for i in range(out.size):
             out[i] = np.nan
-        for block in range(len(calendar.blocks)):
-            pool, values, tags, day_of = -1, sim.values, sim.slots, calendar.days
-            for group in range(len(calendar.pools)):
-                first, stop = calendar.targets[block, group, 0], calendar.targets[block, group, 1]
-                if first == stop:
-                    continue
+        in_obs, in_hist = calendar.windows[OBS], calendar.windows[HIST]
+        in_sim = calendar.windows[SIM]
+        for pool in range(calendar.groups.size - 1):
+            all_obs, all_hist = _pool(pools, OBS, pool), _pool(pools, HIST, pool)
+            run = years = _pool(pools, SIM, pool)
+            day_of, dates = calendar.days[pools.starts[SIM, pool] :], room.dates[: run.slots.size]
+            begin, end = calendar.groups[pool], calendar.groups[pool + 1]
+            if blocked:
+                for i in range(dates.size):
+                    dates[i] = at(day_of, run.slots[i])
+            for block in range(len(calendar.blocks)):
+                if blocked:
+                    since, until = calendar.blocks[block, 0], calendar.blocks[block, 1]
+                    years = _within(dates, run, since, until, room.block)
+                obs, hist, sim = all_obs, all_hist, years
+                for group in range(begin, end):
+                    if stretched and (group - begin) % calendar.stretch == 0:
+                        last = min(group + calendar.stretch, end) - 1
+                        obs = _near(all_obs, in_obs, group, last, room.near_obs)
+                        hist = _near(all_hist, in_hist, group, last, room.near_hist)
+                        sim = _near(years, in_sim, group, last, room.near_sim)
+                    first = calendar.targets[block, group, 0]
+                    stop = calendar.targets[block, group, 1]
+                    if first == stop:
+                        continue
 
-                # On entering a pool, keep those values of sim that lie in this block of years.
-                if calendar.pools[group] != pool:
-                    pool = calendar.pools[group]
-                    start, n = sim.starts[pool], sim.counts[pool]
-                    values, tags = sim.values[start : start + n], sim.slots[start : start + n]
-                    day_of = calendar.days[start:]
-                    if blocked:
-                        since, until = calendar.blocks[block, 0], calendar.blocks[block, 1]
-                        days = room.days[:n]
-                        for i in range(n):
-                            days[i] = at(day_of, tags[i])
-                        keep(days, values, since, until, room.block)
-                        n = keep(days, tags, since, until, room.block_slots)
-                        values, tags = room.block[:n], room.block_slots[:n]
+                    # Select the window, and the ranks and days in it that belong to this group.
+                    o = room.o[: _select(obs, in_obs, group, room.o)]
+                    h = room.h[: _select(hist, in_hist, group, room.h)]
+                    f, slots = _near(sim, in_sim, group, group, room.f)
+                    ranks = room.ranks[: keep(slots, room.every, first, stop, room.ranks)]
+                    if ranks.size == 0 or not _usable(o, h, f, options.trace):
+                        continue
+                    days = room.days
+                    for j in range(ranks.size):
+                        days[j] = at(day_of, at(slots, ranks[j]))
 
-                # Select the window, and the ranks and days in it that belong to this group.
-                o = room.o[: _select(obs, pool, group, room.o)]
-                h = room.h[: _select(hist, pool, group, room.h)]
-                since, until = sim.windows[group, 0], sim.windows[group, 1]
-                f = room.f[: keep(tags, values, since, until, room.f)]
-                slots = room.slots[: keep(tags, tags, since, until, room.slots)]
-                ranks = room.ranks[: keep(slots, room.every, first, stop, room.ranks)]
-                if ranks.size == 0 or not _usable(o, h, f, options.trace):
-                    continue
-                days = room.days
-                for j in range(ranks.size):
-                    days[j] = at(day_of, at(slots, ranks[j]))
+                    # Map it. Dry days, and values on a bound, first draw ranks among themselves.
+                    state.factor, state.shift = 1.0, 0.0
+                    if not bounded:
+                        prepare(o, h, f, options, state)
+                    if tied and (options.trace > 0 or options.bounded):
+                        if is_dry(o[-1], options.trace):
+                            state.factor = 0.0  # it has never been seen to rain
+                        spread_ends(o, options)
+                        spread_ends(h, options)
+                        lowest, highest = spread_ends(f, options)
+                        # The highest days tell cells apart, whatever their units, place or chunk.
+                        key = mix(mix(options.seed, group), block)
+                        for i in range(max(lowest, highest - 3), highest):
+                            key = mix(key, at(day_of, slots[i]))
+                        draw_ranks(ranks, days, 0, lowest, key)
+                        draw_ranks(ranks, days, highest, f.size, key)
+                    if bounded:  # only now, as it moves values off the bounds
+                        prepare(o, h, f, options, state)
+                    map_window(o, h, f, ranks, room.every, options, state, room.own, room.inner)
 
-                # Map it. Dry days, and values on a bound, first draw ranks among themselves.
-                state.factor, state.shift = 1.0, 0.0
-                if not bounded:
-                    prepare(o, h, f, options, state)
-                if tied and (options.trace > 0 or options.bounded):
-                    if is_dry(o[-1], options.trace):
-                        state.factor = 0.0  # it has never been seen to rain
-                    spread_ends(o, options)
-                    spread_ends(h, options)
-                    lowest, highest = spread_ends(f, options)
-                    # The highest days tell cells apart, whatever their units, place or chunk.
-                    key = mix(mix(options.seed, group), block)
-                    for i in range(max(lowest, highest - 3), highest):
-                        key = mix(key, at(day_of, slots[i]))
-                    draw_ranks(ranks, days, 0, lowest, key)
-                    draw_ranks(ranks, days, highest, f.size, key)
-                if bounded:  # only now, as it moves values off the bounds
-                    prepare(o, h, f, options, state)
-                map_window(o, h, f, ranks, room.every, options, state, room.own, room.inner)
-
-                # Put it back.
-                mapped = room.own.d[: ranks.size]
-                if not options.mask:
-                    settled(mapped, room.own.x, options, state)
-                for j in range(mapped.size):
-                    out[np.uint32(days[j])] = mapped[j]
+                    # Put it back.
+                    mapped = room.own.d[: ranks.size]
+                    if not options.mask:
+                        settled(mapped, room.own.x, options, state)
+                    for j in range(mapped.size):
+                        out[np.uint32(days[j])] = mapped[j]
 
     def door(
         obs: Floats,
-        obs_slots: Ints,
-        obs_counts: Ints,
         hist: Floats,
-        hist_slots: Ints,
-        hist_counts: Ints,
         sim: Floats,
-        sim_slots: Ints,
-        sim_counts: Ints,
+        days: Ints,
         starts: Ints,
         windows: Ints,
-        pools: Ints,
-        days: Ints,
+        groups: Ints,
+        stretch: int,
         blocks: Ints,
         targets: Ints,
         options: Flat,
         state: Flat,
+        keys: Ints,
+        values: Floats,
+        slots: Ints,
+        counts: Ints,
         floats: Floats,
         ints: Ints,
         out: Floats,
     ) -> None:
-        """Name the flat arguments of a gufunc."""
-        own, inner = (
-            Points(floats[4], floats[5], floats[6]),
-            Points(floats[7], floats[8], floats[9]),
+        """Name the flat arguments of a gufunc. Walk each member while it is still in the cache."""
+        room = Buffers(
+            floats[0],
+            floats[1],
+            Points(floats[2], floats[3], floats[4]),
+            Points(floats[5], floats[6], floats[7]),
+            Sorted(floats[8], ints[0]),
+            Sorted(floats[9], ints[1]),
+            Sorted(floats[10], ints[2]),
+            Sorted(floats[11], ints[3]),
+            Sorted(floats[12], ints[4]),
+            ints[5],
+            ints[6],
+            ints[7],
+            ints[8],
         )
-        walk(
-            Pools(obs, obs_slots, obs_counts, starts[0], windows[0]),
-            Pools(hist, hist_slots, hist_counts, starts[1], windows[1]),
-            Pools(sim, sim_slots, sim_counts, starts[2], windows[2]),
-            Calendar(pools, days, blocks, targets),
-            options_of(options),
-            state_of(state),
-            Buffers(
-                floats[0],
-                floats[1],
-                floats[2],
-                floats[3],
-                own,
-                inner,
-                ints[0],
-                ints[1],
-                ints[2],
-                ints[3],
-                ints[4],
-            ),
-            out,
-        )
+        for member in range(len(out)):
+            for role in range(3):
+                series = obs if role == OBS else hist if role == HIST else sim
+                if member < len(series):  # what members share is sorted once
+                    sort_each(
+                        series[member],
+                        days,
+                        starts[role],
+                        keys,
+                        room.o,
+                        values,
+                        slots,
+                        counts[role],
+                    )
+            walk(
+                Pools(values, slots, counts, starts),
+                Calendar(groups, stretch, windows, days, blocks, targets),
+                options_of(options),
+                state_of(state),
+                room,
+                out[member],
+            )
 
     door.__name__ = door.__qualname__ = variant.name
-    series, calendar = (
-        "f8[:] i4[:] i8[:] " * 3 + "i8[:,:] i8[:,:,:]",
-        "i8[:] i4[:] i8[:,:] i8[:,:,:]",
+    plan, room = (
+        "i4[:] i8[:,:] i8[:,:,:] i8[:] i8 i8[:,:] i8[:,:,:]",
+        "i4[:] f8[:] i4[:] i8[:,:] f8[:,:] i4[:,:]",
     )
-    return gufunc(f"{series} {calendar} record record f8[:,:] i4[:,:] f8[:]")(door)
+    return gufunc(f"f8[:,:] f8[:,:] f8[:,:] {plan} record record {room} f8[:,:]")(door)
