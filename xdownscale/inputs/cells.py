@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -53,6 +54,33 @@ def _run(*arrays: NDArray[Any], ranks: list[int], watching: Any = None, **job: A
     return over_cells(arrays=flat, **job)
 
 
+def _run_block(ranks: list[int], job: dict[str, Any], *nested: Any) -> NDArray[Any]:
+    blocks = list(nested)
+    for number, rank in enumerate(ranks):
+        for _ in range(rank):
+            (blocks[number],) = blocks[number]
+    return _run(*blocks, ranks=ranks, **job)
+
+
+def _run_lazily(*arrays: Any, ranks: list[int], **job: Any) -> Any:
+    """Run block by block. Dask's gufuncs would first copy every block, to join it with no other."""
+    import dask.array
+
+    counts = [array.ndim - rank for array, rank in zip(arrays, ranks, strict=True)]
+    cells, pairs = [f"cell {k}" for k in range(max(counts))], []
+    for number, (array, count) in enumerate(zip(arrays, counts, strict=True)):
+        core = [f"core {number} {k}" for k in range(ranks[number])]
+        pairs += [array, (*cells[len(cells) - count :], *core)]
+    return dask.array.blockwise(
+        functools.partial(_run_block, ranks, job),
+        (*cells, _RESULT),
+        *pairs,
+        token="cells",
+        new_axes={_RESULT: job["size"]},
+        meta=np.empty((0,) * (len(cells) + 1), job["dtype"]),
+    )
+
+
 def coords_on(dims: Iterable[Hashable], arrays: Iterable[xr.DataArray]) -> dict[Hashable, Any]:
     """Collect the coordinates that lie on `dims`, without encoding; the first array wins."""
     dims, coords = set(dims), {}
@@ -97,14 +125,12 @@ def per_cell(
     if watches := [(k, each.watch) for k, each in enumerate(series) if isinstance(each, Watched)]:
         job["watching"] = watches, list(dict.fromkeys(d for s in series for d in s.cell_dims))
     result = xr.apply_ufunc(
-        _run,
+        _run if plan is None else _run_lazily,
         *variables,
         kwargs=job,
         input_core_dims=cores,
         output_core_dims=[[_RESULT]],
-        dask="parallelized",
-        output_dtypes=[np.dtype(dtype)],
-        dask_gufunc_kwargs={"output_sizes": {_RESULT: size}},
+        dask="allowed",
     )
     cells = result.dims[:-1]
     arrays = [each.data.drop_vars(each.core, errors="ignore") for each in series]
