@@ -33,7 +33,7 @@ sim.downscale.qdm(obs, hist).downscale.to_zarr(f"{out}/out.zarr")
 """
 XSDBA = """
 import xsdba
-obs, hist, sim = (xr.open_mfdataset(pattern).tas for pattern in files)
+obs, hist, sim = (xr.open_mfdataset(pattern, chunks={"time": -1}).tas for pattern in files)
 hist, sim = (
     model.interp(lat=obs.lat, lon=obs.lon, kwargs={"fill_value": None}).astype("f4")
     for model in (hist, sim)
