@@ -43,7 +43,7 @@ def weather(seed, link, cells):
     return xr.Dataset(variables, {"time": days})
 
 
-def mbcn(cells=256, peer_cells=8):
+def mbcn(cells=1024, peer_cells=32):
     """xsdba has no monthly groups for MBCn, so it takes the year whole."""
     import xsdba
 

@@ -12,7 +12,7 @@ from ...machine.compile import Floats, Ints, gufunc, helper
 from ...machine.draws import mix, uniform
 from ...machine.records import Flat
 from ...machine.sorting import sort_pool
-from ...machine.vector import at
+from ...machine.vector import LANES, at, prefetch
 from ...samples import below, enough, quantile
 from . import change, fits, preparing
 from .settings import EMPIRICAL, LEVELS, MIXED, NORMAL, read
@@ -199,9 +199,14 @@ def adjust(
     known = True
     for k in range(3):
         series, valid = obs if k == 0 else hist if k == 1 else sim, False
+        for i in range(series.size // LANES):
+            prefetch(series, i * LANES)
         for i in range(np.uint64(edges[k]), np.uint64(edges[k + 1])):
-            value = laid[i] = at(series, days[i])
-            valid |= value == value
+            laid[i] = at(series, days[i])
+        for i in range(edges[k], edges[k + 1]):
+            if laid[i] == laid[i]:
+                valid = True
+                break
         known &= valid or (own.fills and k > 0)
     if own.fills:
         preparing.bridge(sim, own.seed, out)

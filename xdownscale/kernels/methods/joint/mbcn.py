@@ -91,8 +91,9 @@ def _sort(z: Floats, keys: Ints, values: Floats, slots: Ints) -> None:
     bits = key_bits(z.size)
     half = 2.0 ** (31 - bits)
     scale = half / _REACH
+    low, high, step = np.float32(-half), np.float32(half - 2), np.int32(1 << bits)
     for i in range(z.size):
-        keys[i] = (np.int32(min(max(z[i] * scale, -half), half - 2)) << bits) | i
+        keys[i] = np.int32(min(max(np.float32(z[i] * scale), low), high)) * step + i
     sort_by_keys(z, keys, z.size, values, slots)
 
 
@@ -174,7 +175,9 @@ def _mbcn(
                     q_o = _resampled(sorted_o[:n_o], room[5][:n_f])
                 q_h = _resampled(sorted_h[:n_h], room[6][:n_f])
                 for i in range(n_f):
-                    z_f[np.uint32(at(slots, i))] = sorted_f[i] + (q_o[i] - q_h[i])
+                    sorted_f[i] += q_o[i] - q_h[i]
+                for i in range(n_f):
+                    z_f[np.uint32(at(slots, i))] = sorted_f[i]
             for j in range(columns):
                 _combine(turned_h, back[turn, j], h[j][:n_h])
                 _combine(turned_f, back[turn, j], f[j][:n_f])
