@@ -106,7 +106,7 @@ def test_a_method_interpolates_as_regrid_does(example, monkeypatch):
 def test_long_lazy_series_with_gaps_equal_those_in_memory_to_the_bit(method, dtype):
     random = np.random.default_rng(2)
     values = random.normal(size=(1100, 4, 5)).astype(dtype)
-    values[random.random(values.shape) < 0.3] = np.nan
+    values[:400][random.random((400, 4, 5)) < 0.3] = np.nan  # whole stretches are summed otherwise
     values[5], values[7, 1, 2] = np.nan, np.inf
     source = grid(np.arange(30.0, 38, 2), np.arange(0.0, 10, 2), values)
     source = xr.concat([source, -source], "member")
