@@ -18,9 +18,9 @@ from ..kernels.scores import pairs
 from .inputs import FLAT, OWN, named
 
 
-def anomalies_of(x: Any, months: Any) -> Any:
-    """Remove the mean of each calendar month from a tile."""
-    out = np.empty(x.shape)
+def anomalies_of(x: Any, months: Any, out: Any = None) -> Any:
+    """Remove the mean of each calendar month from a tile, which may be `out` itself."""
+    out = np.empty(x.shape) if out is None else out
     moments.anomalies(x, months, np.empty((2, 12)), out)
     return out
 
@@ -28,7 +28,7 @@ def anomalies_of(x: Any, months: Any) -> Any:
 def correlate(*arguments: Any) -> None:
     """Correlate the first series of a tile with the last, or their anomalies."""
     *series, partners, months, out = arguments
-    series = [x if months is None else anomalies_of(x, months) for x in series]
+    series = [x if months is None else anomalies_of(x, months, x) for x in series]
     pairs.correlations(series[0], series[-1], partners, out)
 
 
@@ -58,7 +58,7 @@ def autocorrelation(
 def _with_each(*arguments: Any) -> None:
     """Correlate the first series of a tile with each of the others, on the same days."""
     *series, months, out = arguments
-    own, *others = (x if months is None else anomalies_of(x, months) for x in series)
+    own, *others = (x if months is None else anomalies_of(x, months, x) for x in series)
     same, found = np.arange(own.shape[-1])[None], np.empty((*out.shape[:-1], 1))
     for k, other in enumerate(others):
         pairs.correlations(own, other, same, found)
@@ -92,10 +92,10 @@ def _with_neighbours(
 
     if grid and len(dims) == 1 and grid.dims == dims:  # stations
         return against([array.variable.isel({dims[0]: _nearest(grid, step)})])
-    behind = against([array.variable.shift({dim: step}) for dim in dims])
+    behind = against([array.variable.roll({dim: step}) for dim in dims])  # shift copies twice
     found = []
     for k, dim in enumerate(dims):  # the cell ahead has found the same pair
-        one = behind.isel({FLAT: [k]})
+        one = behind.isel({FLAT: [k]}).where(xr.Variable(dim, np.arange(array.sizes[dim]) >= step))
         found += [one, one.shift({dim: -step})]
     return xr.concat(found, FLAT, coords="minimal", compat="override", join="override")
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..inputs.time.calendars import Ints
 from ..kernels.machine.pools import sort_all
 from ..kernels.machine.sorting import aligned, padded
+from ..kernels.machine.tiles import scratch
 from ..kernels.scores import percentiles, periods
 from ..kernels.scores.percentiles import LEVELS, SHARED, WINDOW
 from ..kernels.scores.periods import MAX, MEAN, MIN, SUM
@@ -97,12 +98,16 @@ class Tile:
             days, judged, source = self.base.days, self.base.judged, self.reference
             cells, count = (*source.shape[:-1], len(LEVELS)), days.shape[1]
             found = np.empty((*cells, len(judged)))
-            share = np.full((*cells, source.shape[-1]), np.nan)
+            share = scratch("share", (*cells, source.shape[-1]), np.float64)
+            share.fill(np.nan)
             keys = aligned(padded((WINDOW + SHARED - 1) * count))
             percentiles.thresholds(source, days.ravel(), judged, count, keys, found, share)
             for k, level in enumerate(LEVELS):
-                limit = found[..., k, :].take(self.base.day, axis=-1)
-                margin = self.x - limit if level > 0.5 else limit - self.x
+                limit = scratch("limit", (*cells[:-1], self.base.day.size), np.float64)
+                found[..., k, :].take(self.base.day, axis=-1, out=limit, mode="wrap")
+                shape = np.broadcast_shapes(self.x.shape, limit.shape)
+                sides = (self.x, limit) if level > 0.5 else (limit, self.x)
+                margin = np.subtract(*sides, out=scratch(f"margin {k}", shape, np.float64))
                 self._found[level] = margin, share[..., k, :]
         return self._found[p]
 

@@ -88,7 +88,15 @@ def _share_passed(value: float, year: int, x: Floats, years: Ints, p: float, tal
         k, tied = k + step, tied + 1
     outside, tied, own = outside - further[year], tied - level[year], sizes[year]
     usual, passed, tried, between, example = _from_end(n, p), 0, 0, 0, 0
-    for other in range(sizes.size):
+    alike = tied == 0 and n == WINDOW * sizes.size  # the usual case needs only counting
+    if alike:
+        further[year], tried = n + 2, sizes.size - 1
+        for other in range(sizes.size):
+            passed += outside + further[other] <= usual
+            between += outside + further[other] == usual + 1
+        while between and outside + at(further, example) != usual + 1:
+            example += 1
+    for other in range(0 if alike else sizes.size):
         m = n - own + at(sizes, other)
         if other == year or m < _LEAST_SHARE * (WINDOW * sizes.size):
             continue
