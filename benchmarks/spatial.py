@@ -71,11 +71,14 @@ def observed(label, model, name):
 
 def cost(shape):
     obs, hist, sim = (x.tas for x in synthetic.example(shape=shape, coarse=4, variables="tas")[:3])
-    times = []
-    for method in METHODS:
+
+    def timed(method):
         start = time.process_time()
         getattr(sim.downscale, method)(obs, hist)
-        times.append(1000 * (time.process_time() - start) / obs[0].size)
+        return 1000 * (time.process_time() - start) / obs[0].size
+
+    turns = 2 if obs[0].size > 1000 else 5  # a shared machine drifts
+    times = np.median([[timed(method) for method in METHODS] for _ in range(turns)], axis=0)
     tracemalloc.start()
     sim.downscale.analogues(obs, hist)
     peak = tracemalloc.get_traced_memory()[1] / obs[0].size / 1e6
