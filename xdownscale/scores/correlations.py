@@ -92,11 +92,13 @@ def _with_neighbours(
 
     if grid and len(dims) == 1 and grid.dims == dims:  # stations
         return against([array.variable.isel({dims[0]: _nearest(grid, step)})])
-    behind = against([array.variable.roll({dim: step}) for dim in dims])  # shift copies twice
+    # Not `shift`, which copies twice, and fails on a lazy axis that is no longer than the step.
+    behind = against([array.variable.roll({dim: step}) for dim in dims])
     found = []
     for k, dim in enumerate(dims):  # the cell ahead has found the same pair
-        one = behind.isel({FLAT: [k]}).where(xr.Variable(dim, np.arange(array.sizes[dim]) >= step))
-        found += [one, one.shift({dim: -step})]
+        inside = xr.Variable(dim, np.arange(array.sizes[dim]) >= step)
+        one = behind.isel({FLAT: [k]}).where(inside)
+        found += [one, one.roll({dim: -step})]
     return xr.concat(found, FLAT, coords="minimal", compat="override", join="override")
 
 
