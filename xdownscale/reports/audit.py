@@ -227,7 +227,7 @@ def page(
     parts: list[str] = [frame.verdict(said)]
     for name, found in audits.items():
         words = series[name][0].attrs.get("long_name")
-        parts.append(frame.heading(f"{name}: {words}" if words else name))
+        parts.append(frame.heading(f"{name}: {words}" if words and words != name else name))
         parts += [_table(caption, checks, found) for caption, checks in _SECTIONS.items()]
         parts += _maps(found)
     notes = frame.paragraph(

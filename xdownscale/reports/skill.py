@@ -128,7 +128,10 @@ def page(
         with about(name):
             errors = variables[str(name)] = Errors(arrays, folder)
         words = arrays[0].attrs.get("long_name")
-        parts += [frame.heading(f"{name}: {words}" if words else name), _aspects(errors)]
+        parts += [
+            frame.heading(f"{name}: {words}" if words and words != name else name),
+            _aspects(errors),
+        ]
         if "score" in scores[name]:
             parts += _tails(errors, scores[name], group)
         parts += [*_maps(errors), *_figures(errors)]

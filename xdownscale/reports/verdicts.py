@@ -20,7 +20,8 @@ _ADVICE = {
     ("low", "high"): "For the extremes, compare qdm with cdft on years held out of training.",
     ("autocorrelation", "spatial_correlation"): (
         "Adjusting each place's distribution does not calibrate persistence or the likeness of "
-        "neighbours: if they matter, try a method that reorders days, such as schaake or r2d2."
+        "neighbours. For persistence try qp, which keeps the observed order of days; for "
+        "neighbours, analogues."
     ),
 }
 
