@@ -106,8 +106,8 @@ class Tile:
                 limit = scratch("limit", (*cells[:-1], self.base.day.size), np.float64)
                 found[..., k, :].take(self.base.day, axis=-1, out=limit, mode="wrap")
                 shape = np.broadcast_shapes(self.x.shape, limit.shape)
-                sides = (self.x, limit) if level > 0.5 else (limit, self.x)
-                margin = np.subtract(*sides, out=scratch(f"margin {k}", shape, np.float64))
+                high, low = (self.x, limit) if level > 0.5 else (limit, self.x)
+                margin = np.subtract(high, low, out=scratch(f"margin {k}", shape, np.float64))
                 self._found[level] = margin, share[..., k, :]
         return self._found[p]
 
