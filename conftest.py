@@ -61,5 +61,8 @@ def real(data):
 
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("XDOWNSCALE_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+    skipped = reporter.stats.get("skipped", []) if reporter else []
+    if os.environ.get("XDOWNSCALE_NO_EXTRAS"):  # the run with all extras has these tests
+        skipped = [each for each in skipped if "could not import" not in str(each.longrepr)]
+    if os.environ.get("XDOWNSCALE_NO_SKIPS") and skipped:
         session.exitstatus = pytest.ExitCode.TESTS_FAILED

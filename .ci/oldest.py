@@ -1,5 +1,6 @@
 """Install a wheel without extras, on the oldest dependencies allowed, and run the core tests."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -11,6 +12,7 @@ ROOT = Path(__file__).resolve().parent.parent
 CORE = ("kernels", "inputs", "methods", "scores", "files", "reading", "writing", "test_stored.py")
 CORE += ("ensembles", "experiments")
 
+os.environ["XDOWNSCALE_NO_EXTRAS"] = "1"
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 pins = [each.replace(">=", "==") for each in project["dependencies"]]
 with tempfile.TemporaryDirectory() as name:
