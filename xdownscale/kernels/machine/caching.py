@@ -17,6 +17,7 @@ from typing import Any, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
 from . import sources
@@ -102,12 +103,37 @@ class Cache(FunctionCache):
         return str(sig), codegen.magic_tuple()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Return the cached code, or None."""
+        """Return the cached code, or None.
+
+        Numba would first import all that it can compile, and SciPy. Compiled code needs only its
+        runtime.
+        """
         with contextlib.suppress(Exception):
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         """Cache the code if possible."""
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
+
+
+class LoopCache:
+    """Keeps the loop over a cached core, under the name by which it calls that core."""
+
+    def __init__(self, cache: Cache, core: Any) -> None:
+        self._files = cast(Any, cache._cache_file)
+        self._key = core.fndesc.mangled_name, core.target_context.codegen().magic_tuple()
+
+    def load_overload(self, _: Any, target_context: Any) -> Any:
+        """Return the loop's library, or None."""
+        with contextlib.suppress(Exception):
+            return target_context.codegen().unserialize_library(self._files.load(self._key))
+        return None
+
+    def save_overload(self, _: Any, library: Any) -> None:
+        """Cache it if possible."""
+        with contextlib.suppress(Exception):
+            if not library.has_dynamic_globals:
+                self._files.save(self._key, library.serialize_using_object_code())

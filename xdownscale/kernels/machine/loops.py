@@ -24,10 +24,17 @@ class _Loop(_GufuncWrapper):
 class _Builder(GUFuncBuilder):
     """What ``numba.guvectorize`` uses, with the loop above."""
 
+    core_cache: Any = None
+
     def build(self, cres: Any) -> tuple[list[Any], int, Any]:
         # With nothing to link, the loop calls the core by name instead of compiling it again.
         cres.library._shared_module = llvmlite.binding.parse_assembly("")
-        loop = _Loop(self.py_func, cres, self.sin, self.sout, cache=False, is_parfors=False).build()
+        wrapper = _Loop(self.py_func, cres, self.sin, self.sout, cache=False, is_parfors=False)
+        if self.core_cache is not None:
+            from .caching import LoopCache
+
+            wrapper.cache = LoopCache(self.core_cache, cres)
+        loop = wrapper.build()
         numbers = [np.dtype(str(getattr(a, "dtype", a))).num for a in cres.signature.args]
         return numbers, loop.library.get_pointer_to_function(loop.name), loop.env
 
@@ -47,8 +54,8 @@ def build(core: Any, signature: Any, layout: str, written: tuple[int, ...], cach
     """Build the ufunc that ``numba.guvectorize`` would, with its `core` in `cache`, if given."""
     options = {"nopython": True}
     builder = _Builder(core.py_func, layout, targetoptions=options, writable_args=written)
-    if cache is not None:  # only the core: a cached loop can outlive the core that it calls
-        core._cache = cache
+    if cache is not None:
+        core._cache = builder.core_cache = cache
     builder.nb_func = _Core(core)
     builder.add(signature)
     return builder.build_ufunc()
