@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from xdownscale import kernels
-from xdownscale.kernels.machine.caching import source_digest
+from xdownscale.kernels.machine.internals.caching import source_digest
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ BREAKS = {
     "final": "for each in BASES.items(): replace(*each, breaking('__init_subclass__'))",
     "other arguments": "for each in BASES.items(): replace(*each, breaking('__init__'))",
     "other loop": "replace('numba.np.ufunc.wrappers', '_GufuncWrapper', breaking('build'))",
-    "other cache": "from xdownscale.kernels.machine.caching import Cache\n"
+    "other cache": "from xdownscale.kernels.machine.internals.caching import Cache\n"
     "Cache.load_overload = fail",
 }
 CHEAP = """

@@ -1,8 +1,7 @@
 """How kernels are compiled: on first use, serial, without the GIL, and cached safely.
 
-`caching`, `deferring`, `loops`, `lowering` and `operators` use numba's private classes, which any
-release may change. They are imported only here, on first use. If they fail, numba's public
-decorators give the same results.
+The modules of `internals` use numba's private classes, which any release may change. They are
+imported only here, on first use. If they fail, numba's public decorators give the same results.
 """
 
 from __future__ import annotations
@@ -54,7 +53,7 @@ def _in_library(kind: str) -> dict[str, Any]:
     def pipeline(*arguments: Any, **options: Any) -> Any:
         if not _FAILED.is_set():
             with contextlib.suppress(Exception):
-                from . import deferring, lowering
+                from .internals import deferring, lowering
 
                 made = lowering.Uncounted(*arguments, **options)
                 made.state.library = getattr(deferring, kind)(made.state.targetctx.codegen(), kind)
@@ -97,7 +96,7 @@ def _report(error: Exception) -> None:
 def _cache(function: Callable[..., Any]) -> Any:
     """Return the cache of `function`, or None if it can have none."""
     try:
-        from .caching import Cache
+        from .internals.caching import Cache
 
         return Cache(function)
     except (OSError, RuntimeError):  # no writable folder
@@ -204,7 +203,7 @@ class Gufunc:
         written = tuple(range(len(layout) - self._writes, len(layout)))
         function, types, shapes = self._function, numba.void(*signature), ",".join(layout)
         try:
-            from . import loops, operators
+            from .internals import loops, operators
 
             options = _INNER if self._allocates else {**_UNCOUNTED, **_in_library("Whole")}
             core = numba.njit(**options)(function)

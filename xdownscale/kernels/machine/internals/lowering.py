@@ -1,4 +1,4 @@
-"""Shorter LLVM code for functions that count no references. It stands on numba's private classes.
+"""Shorter LLVM code for functions that count no references.
 
 Numba copies every variable, and every array that is indexed, to the stack and back. LLVM removes
 those copies, but writing and removing them takes much of the time of compiling.

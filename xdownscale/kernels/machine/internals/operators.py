@@ -1,4 +1,4 @@
-"""Remember the types of operators while a kernel compiles. It stands on numba's private classes.
+"""Remember the types of operators while a kernel compiles.
 
 Numba tries all its rules anew for every ``a + b`` and ``x[i]``, several times over.
 """

@@ -1,4 +1,4 @@
-"""Helpers that become machine code only inside a kernel. They stand on numba's private classes.
+"""Helpers that become machine code only inside a kernel.
 
 Numba would optimise and assemble a helper by itself, and again in each caller up the chain.
 """

@@ -1,4 +1,4 @@
-"""Gufuncs that release the GIL and compile once. They stand on numba's private classes."""
+"""Gufuncs that release the GIL and compile once."""
 
 from __future__ import annotations
 

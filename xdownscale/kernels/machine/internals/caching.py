@@ -1,4 +1,4 @@
-"""A cache of compiled kernels that processes can share. It stands on numba's private classes."""
+"""A cache of compiled kernels that processes can share."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
-from . import sources
+from .. import sources
 
 
 @functools.cache
