@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .machine.compile import Floats, Ints, helper, summing
-from .machine.lanes import set_quantiles
-from .machine.vector import LANES, at, count_below
+from .machine.gathers import quantiles_at
+from .machine.lanes import count_of, load, store
+from .machine.vector import LANES, at
 
 #: A value this close below a threshold counts as on it, so that float32 units decide nothing.
 ON_THRESHOLD = 1 - 1e-6
@@ -56,7 +57,7 @@ def quantiles(x: Floats, p: Floats, out: Floats) -> None:
     """Write Q(p) for every `p`, which may be `out` itself."""
     whole = p.size // LANES if x.size > 1 else 0
     for i in range(whole):
-        set_quantiles(x, p, out, i * LANES)
+        store(out, i * LANES, quantiles_at(x, load(p, i * LANES)))
     for i in range(whole * LANES, p.size):
         out[i] = quantile(x, at(p, i))
 
@@ -91,7 +92,9 @@ def to_probabilities(x: Floats, values: Floats) -> None:
         value = values[j]
         i, earlier = earlier, i  # start from the search before last, so that two run at once
         while i + 2 * LANES <= n:
-            passed = count_below(x, i, value - near) + count_below(x, i + LANES, value - near)
+            passed = count_of(load(x, i) < value - near) + count_of(
+                load(x, i + LANES) < value - near
+            )
             i += passed
             if passed < 2 * LANES:
                 break

@@ -1,146 +1,157 @@
-"""Vector steps on eight floats. Each gives the bits that a plain loop would."""
+"""Eight numbers as one value in a kernel, whose arithmetic gives the bits that a plain loop would.
+
+They take ``+ - * /``, comparisons, and ``& |`` between flags; a single number goes to all eight
+lanes. Arrays are contiguous, and an index counts from their start whatever their shape.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .vector import _INDEX, LANES, _address, _call, _shuffle, _spread, _turn
+from .vector import _INDEX, LANES, _address, _call, _count, _shuffle, _spread
 
-_FLOAT, _LONG = ir.DoubleType(), ir.IntType(64)
-_FLOATS, _INDICES = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INDEX, LANES)
-
-
-def _pick(builder: Any, test: str, new: Any, old: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(test, new, old), new, old)
+#: For annotations.
+Eight: TypeAlias = Any
 
 
-@intrinsic
-def extent(_: Any, array: Any, vectors: Any) -> Any:
-    """Return the least and the greatest of the first ``8 * vectors`` values, but for NaN."""
+class Lanes(types.Type):  # type: ignore[misc]
+    """The type of eight floats, integers or flags."""
+
+    def __init__(self, number: Any) -> None:
+        self.number = number
+        super().__init__(f"eight({number})")
+
+
+FLOATS, INTS, FLAGS = Lanes(types.float64), Lanes(types.int32), Lanes(types.boolean)
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        element = manager.lookup(kind.number).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES))
+
+
+def _common(*kinds: Any) -> Lanes | None:
+    """Return the one type of lanes among some that may also be single numbers."""
+    found = {kind for kind in kinds if not isinstance(kind, types.Number)}
+    return kind if len(found) == 1 and isinstance(kind := found.pop(), Lanes) else None
+
+
+def _widened(context: Any, builder: Any, kinds: Any, given: Any) -> list[Any]:
+    number = getattr(_common(*kinds), "number", None)
+    return [
+        x if isinstance(kind, Lanes) else _spread(builder, context.cast(builder, x, kind, number))
+        for kind, x in zip(kinds, given, strict=True)
+    ]
+
+
+def _operator(names: str, of_floats: str, of_others: str, *test: str) -> None:
+    def typed(_: Any) -> Any:
+        return lambda a, b: _common(a, b) and (FLAGS if test else _common(a, b))
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        ends = {
-            test: cgutils.alloca_once_value(builder, _FLOATS([float(start)] * LANES))
-            for test, start in (("<", "inf"), (">", "-inf"))
-        }
-        with cgutils.for_range(builder, given[1]) as loop:
-            first = builder.mul(loop.index, loop.index.type(LANES))
-            held = builder.load(_address(context, builder, array, given[0], first), align=8)
-            for test, end in ends.items():
-                builder.store(_pick(builder, test, held, builder.load(end)), end)
-        found = []
-        for test, end in ends.items():
-            held = builder.load(end)
-            for step in (4, 2, 1):
-                other = _shuffle(builder, held, held, [i ^ step for i in range(LANES)])
-                held = _pick(builder, test, other, held)
-            found.append(builder.extract_element(held, _INDEX(0)))
-        return context.make_tuple(builder, signature.return_type, found)
+        name = of_floats if _common(*signature.args) == FLOATS else of_others
+        return getattr(builder, name)(*test, *_widened(context, builder, signature.args, given))
 
-    return types.UniTuple(types.float64, 2)(array, types.intp), generate
+    for function in (getattr(operator, name) for name in names.split()):
+        type_callable(function)(typed)
+        for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(function, *pair)(generate)
 
 
-def _all_steps(test: str) -> Any:
+_operator("add iadd", "fadd", "add")
+_operator("sub isub", "fsub", "sub")
+_operator("mul imul", "fmul", "mul")
+_operator("truediv", "fdiv", "")
+_operator("and_ iand", "", "and_")
+_operator("or_ ior", "", "or_")
+for _name, _test in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _operator(_name, "fcmp_ordered", "icmp_signed", _test)
+
+
+def _step(result: Callable[[Any], Any], make: Callable[[Any, Any], Any]) -> Any:
+    """Make a function of one value, from the type of its `result` and its code."""
+
     @intrinsic
-    def holds(_: Any, array: Any, index: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-            before, after = (
-                builder.load(_address(context, builder, array, given[0], first), align=8)
-                for first in (builder.sub(given[1], given[1].type(1)), given[1])
-            )
-            flags = builder.bitcast(builder.fcmp_ordered(test, before, after), ir.IntType(LANES))
-            return builder.icmp_signed("==", flags, flags.type(-1))
-
-        return types.boolean(array, types.intp), generate
-
-    return holds
-
-
-#: Tell whether each of ``array[index : index + 8]`` is at least, or is above, the value before it.
-in_order, rising = _all_steps("<="), _all_steps("<")
-
-
-def _interpolated(builder: Any, data: Any, size: Any, p: Any) -> Any:
-    """Read each pair of neighbours in one load, which is faster than a vector gather."""
-    last = builder.sub(builder.trunc(size, _INDEX), _INDEX(1))
-    place = builder.fmul(p, _spread(builder, builder.sitofp(last, _FLOAT)))
-    whole = builder.fptosi(place, _INDICES)
-    inside = builder.icmp_unsigned("<", whole, _spread(builder, last))
-    starts = builder.select(inside, whole, _spread(builder, builder.sub(last, _INDEX(1))))
-    held = cgutils.alloca_once(builder, _INDICES)
-    builder.store(starts, held)
-    pairs = []
-    for lane in range(LANES):
-        word = builder.gep(builder.bitcast(held, _INDEX.as_pointer()), [_INDEX(lane)])
-        start = builder.zext(builder.load_atomic(word, "monotonic", 4), _LONG)
-        pair = builder.bitcast(builder.gep(data, [start]), ir.VectorType(_FLOAT, 2).as_pointer())
-        pairs.append(builder.load(pair, align=8))
-    while len(pairs) > 2:
-        lanes = [*range(2 * pairs[0].type.count)]
-        pairs = [
-            _shuffle(builder, a, b, lanes) for a, b in zip(pairs[::2], pairs[1::2], strict=True)
-        ]
-    low, high = (_shuffle(builder, pairs[0], pairs[1], [*range(k, 2 * LANES, 2)]) for k in (0, 1))
-    low = builder.select(inside, low, high)
-    share = builder.fsub(place, builder.sitofp(whole, _FLOATS))
-    return builder.fadd(low, builder.fmul(share, builder.fsub(high, low)))
-
-
-def _quantiles(operation: str | None) -> Any:
-    @intrinsic
-    def step(_: Any, x: Any, p: Any, out: Any, index: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-            sample = context.make_array(x)(context, builder, given[0])
-            levels = builder.load(_address(context, builder, p, given[1], given[3]), align=8)
-            found = _interpolated(builder, sample.data, sample.nitems, levels)
-            place = _address(context, builder, out, given[2], given[3])
-            if operation:
-                found = getattr(builder, operation)(builder.load(place, align=8), found)
-            builder.store(found, place, align=8)
-
-        return types.void(x, p, out, types.intp), generate
+    def step(_: Any, x: Any) -> Any:
+        return result(x)(x), lambda context, builder, _, given: make(builder, given[0])
 
     return step
 
 
-#: Set, raise or lower ``out[index : index + 8]`` by Q(p) of `x`, which has two values or more.
-set_quantiles, add_quantiles, subtract_quantiles = map(_quantiles, (None, "fadd", "fsub"))
+def _outermost(test: str) -> Any:
+    def make(builder: Any, x: Any) -> Any:
+        for step in (4, 2, 1):
+            other = _shuffle(builder, x, x, [i ^ step for i in range(LANES)])
+            x = builder.select(builder.fcmp_ordered(test, other, x), other, x)
+        return builder.extract_element(x, _INDEX(0))
+
+    return _step(lambda _: types.float64, make)
+
+
+def _math(name: str) -> Any:
+    return _step(lambda _: FLOATS, lambda b, x: _call(b, f"llvm.{name}.v8f64", x.type, [x]))
+
+
+def _counting(builder: Any, first: Any) -> Any:
+    firsts = _spread(builder, builder.trunc(first, _INDEX))
+    return builder.add(firsts, firsts.type([*range(LANES)]))
+
+
+#: One float in all lanes; and the integers from one on.
+eight, counting = _step(lambda _: FLOATS, _spread), _step(lambda _: INTS, _counting)
+to_floats = _step(lambda _: FLOATS, lambda b, x: b.sitofp(x, ir.VectorType(ir.DoubleType(), LANES)))
+#: Floats must lie within the range of the integers.
+to_ints = _step(lambda _: INTS, lambda b, x: b.fptosi(x, ir.VectorType(_INDEX, LANES)))
+root, absolute = _math("sqrt"), _math("fabs")
+#: Of floats without NaN.
+least, greatest = _outermost("<"), _outermost(">")
+#: The number of flags that are set.
+count_of = _step(lambda _: types.intp, _count)
 
 
 @intrinsic
-def turn_eight(
-    _: Any, source: Any, row: Any, column: Any, scale: Any, offset: Any, tile: Any, first: Any
-) -> Any:
-    """Convert eight rows by eight columns of a table that is stored column by column.
-
-    They go to the same columns of `tile`, from its row `first` on. Infinities become NaN.
-    """
+def where(_: Any, flags: Any, a: Any, b: Any) -> Any:
+    """Choose `a` where a flag is set, and else `b`. One of them may be a single number."""
 
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        source_data, start, column, scale, offset, tile_data, first = given
+        return builder.select(given[0], *_widened(context, builder, (a, b), given[1:]))
 
-        def place(kind: Any, array: Any, row: Any, column: Any) -> Any:
-            held = context.make_array(kind)(context, builder, array)
-            one = cgutils.get_item_pointer(context, builder, kind, held, [row, column])
-            return builder.bitcast(one, ir.VectorType(held.data.type.pointee, LANES).as_pointer())
+    return (kind := _common(a, b)) and (kind(FLAGS, a, b), generate)
 
-        held = [
-            builder.load(place(source, source_data, start, builder.add(column, _LONG(k))), align=4)
-            for k in range(LANES)
-        ]
-        for k, vector in enumerate(_turn(builder, held, LANES)):
-            wide = vector if vector.type == _FLOATS else builder.fpext(vector, _FLOATS)
-            value = builder.fmul(wide, _spread(builder, scale))
-            value = builder.fadd(value, _spread(builder, offset))
-            size = _call(builder, "llvm.fabs.v8f64", _FLOATS, [value])
-            finite = builder.fcmp_ordered("<", size, _FLOATS([1e300] * LANES))
-            value = builder.select(finite, value, _FLOATS([float("nan")] * LANES))
-            builder.store(value, place(tile, tile_data, builder.add(first, _LONG(k)), column), 8)
 
-    size, number = types.intp, types.float64
-    return types.void(source, size, size, number, number, tile, size), generate
+@intrinsic
+def preceding(_: Any, earlier: Any, x: Any) -> Any:
+    """Return the value before each of `x`, which follow on `earlier`."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        return _shuffle(builder, given[0], given[1], [*range(LANES - 1, 2 * LANES - 1)])
+
+    return x(x, x), generate
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read eight values from `index` on."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        return builder.load(_address(context, builder, array, *given), align=4)
+
+    return Lanes(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, x: Any) -> Any:
+    """Write eight values from `index` on."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        builder.store(given[2], _address(context, builder, array, *given[:2]), align=4)
+
+    return types.void(array, types.intp, Lanes(array.dtype)), generate

@@ -2,7 +2,7 @@
 
 A series is laid out in batches. A batch holds the days of several neighbouring groups, group
 after group, so that a window is a range of its slots: a sorted window is a filter of the sorted
-batch. The sort is a bitonic network on vectors, which has no branch that depends on the data.
+batch.
 """
 
 from __future__ import annotations
@@ -12,28 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .compile import Floats, Ints, gufunc, helper
-from .lanes import extent, in_order
-from .vector import (
-    KEY_LANES,
-    LANES,
-    at,
-    fetch_eight,
-    keep_eight,
-    lane_merge,
-    network,
-    prefetch,
-    turn_keys,
+from .gathers import gather
+from .lanes import (
+    count_of,
+    counting,
+    eight,
+    greatest,
+    least,
+    load,
+    preceding,
+    store,
+    to_ints,
+    where,
 )
-
-_BUTTERFLY = [(i, i + step) for step in (4, 2, 1) for i in range(8) if not i & step]
-_ODD_EVEN = [
-    *[(0, 1), (2, 3), (4, 5), (6, 7), (0, 2), (1, 3), (4, 6), (5, 7), (1, 2), (5, 6)],
-    *[(0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6)],
-]
-_order_two = network(2, [(0, 1)])
-_merge_eight = network(8, _BUTTERFLY)
-_sort_eight = network(8, _ODD_EVEN)
-_merge_2, _merge_4, _merge_8, _merge_16 = (lane_merge(width) for width in (2, 4, 8, 16))
+from .networks import sort_keys
+from .vector import KEY_LANES, LANES, at, keep_eight, prefetch
 
 _LAST = 2**31 - 1  # the key of a missing value
 _LEAST = KEY_LANES * 8
@@ -62,44 +55,6 @@ def fetch(x: Floats | Ints, first: int, stop: int) -> None:
     while first < stop:
         prefetch(x, first)
         first += LANES
-
-
-@helper
-def _network(keys: Ints, rows: int) -> None:
-    """Sort a table of 16 columns, so that it reads in order down one column after another."""
-    row = 0
-    while row < rows:
-        _sort_eight(keys, row * KEY_LANES, 1)
-        row += 8
-    span = 16
-    while span <= rows * KEY_LANES:
-        block, row = span if span < rows else rows, 0
-        while row < rows:
-            first, mirror = row * KEY_LANES, (row ^ (block - 1)) - row
-            if span <= rows:
-                _order_two(keys, first, mirror)
-            elif span == 2 * rows:
-                _merge_2(keys, first, mirror)
-            elif span == 4 * rows:
-                _merge_4(keys, first, mirror)
-            elif span == 8 * rows:
-                _merge_8(keys, first, mirror)
-            else:
-                _merge_16(keys, first, mirror)
-            row += 1
-            row += row & (block >> 1)
-        block >>= span <= rows
-        while block > 1:
-            eight, row = block >= 8, 0
-            skip = block - (block >> (3 if eight else 1))
-            block -= skip
-            while row < rows:
-                if eight:
-                    _merge_eight(keys, row * KEY_LANES, block)
-                else:
-                    _order_two(keys, row * KEY_LANES, block)
-                row = ((row | skip) + 1) & ~skip
-        span *= 2
 
 
 @helper
@@ -139,32 +94,82 @@ def sort_by_keys(x: Floats, keys: Ints, count: int, values: Floats, slots: Ints)
     rows, mask = 1 << (bits - 4), (1 << bits) - 1
     for i in range(np.uint64(x.size), np.uint64(1 << bits)):
         keys[i] = _LAST
-    _network(keys, rows)
-    for row in range(rows // LANES):
-        turn_keys(keys, row * LANES * KEY_LANES, 1)
+    sort_keys(keys, rows)
     first = 0
     while first < count:  # eight keys of a column at a time
         place = (first & (rows - 1)) * KEY_LANES + (first >> (bits - 4)) * LANES
         if first + LANES <= count:
-            fetch_eight(x, keys, place, mask, values, slots, first)
+            store(slots, first, load(keys, place) & mask)
         else:
             for i in range(count - first):
-                slot = at(keys, place + i) & mask
-                values[first + i], slots[first + i] = at(x, slot), slot
+                slots[first + i] = at(keys, place + i) & mask
         first += LANES
-    budget, k = 8 * count, 1
-    while k < count and budget > 0:
-        if k + LANES <= count and in_order(values, k):
-            k += LANES
-            continue
-        value, slot, j = at(values, k), at(slots, k), k
-        while j > 0 and at(values, j - 1) > value:
-            values[j], slots[j] = at(values, j - 1), at(slots, j - 1)
-            j -= 1
-        values[j], slots[j] = value, slot
-        budget, k = budget - (k - j), k + 1
-    if k < count:
+    budget, first, earlier = 8 * count, 0, eight(-np.inf)
+    while first < count:
+        if first + LANES <= count:
+            held = gather(x, slots, first)
+            store(values, first, held)
+            if count_of(preceding(earlier, held) > held) == 0:
+                first, earlier = first + LANES, held
+                continue
+        stop = first + LANES if first + LANES < count else count
+        while first < stop:
+            slot, j = at(slots, first), first
+            value = at(x, slot)
+            while j > 0 and budget > 0 and at(values, j - 1) > value:
+                values[j], slots[j] = at(values, j - 1), at(slots, j - 1)
+                j, budget = j - 1, budget - 1
+            values[j], slots[j], first = value, slot, first + 1
+        earlier = eight(at(values, stop - 1))
+    if budget <= 0:
         _mend(values, slots, count)
+
+
+@helper
+def sort_within(
+    x: Floats, low: float, high: float, keys: Ints, values: Floats, slots: Ints
+) -> None:
+    """Stably sort `x`, which have no gaps and lie mostly between `low` and `high`.
+
+    `x` is read up to the next multiple of eight.
+    """
+    bits = key_bits(x.size)
+    half = np.float64(1 << (31 - bits))
+    scale, middle = 2 * half / (high - low + 1e-290), (low + high) / 2
+    for i in range(0, x.size, LANES):
+        rough = (load(x, i) - middle) * scale
+        rough = where(rough > -half, rough, -half)
+        store(
+            keys, i, to_ints(where(rough < half - 2, rough, half - 2)) * (1 << bits) + counting(i)
+        )
+    sort_by_keys(x, keys, x.size, values, slots)
+
+
+@helper
+def ends(x: Floats) -> tuple[float, float]:
+    """Return the lowest and the highest of `x`, but for NaN."""
+    lows, highs, i = eight(np.inf), eight(-np.inf), 0
+    while i + LANES <= x.size:
+        held, i = load(x, i), i + LANES
+        lows, highs = where(held < lows, held, lows), where(held > highs, held, highs)
+    low, high = least(lows), greatest(highs)
+    while i < x.size:
+        value, i = at(x, i), i + 1
+        low, high = value if value < low else low, value if value > high else high
+    return low, high
+
+
+@helper
+def pick(series: Floats, days: Ints, out: Floats) -> None:
+    """Copy ``series[days]``. Most days follow on the one before."""
+    i = 0
+    while i + LANES <= days.size:
+        first = np.int64(at(days, i))
+        in_a_row = count_of(load(days, i) == counting(first)) == LANES
+        store(out, i, load(series, first) if in_a_row else gather(series, days, i))
+        i += LANES
+    while i < days.size:
+        out[i], i = at(series, at(days, i)), i + 1
 
 
 @helper
@@ -174,23 +179,16 @@ def sort_batch(
     """Stably sort the valid ``series[days]`` into `values`, with their `slots`; count them."""
     n = count = days.size
     bits = key_bits(n)
-    for i in range(n // LANES):  # the keys only serve as room here
-        fetch_eight(series, days, i * LANES, -1, spare, keys, i * LANES)
-    for i in range(n - n % LANES, n):
-        spare[i] = at(series, at(days, i))
-    least, most = extent(spare, n // LANES)
-    for i in range(n - n % LANES, n):
-        value = at(spare, i)
-        least = value if value < least else least
-        most = value if value > most else most
-    if least > most:
+    pick(series, days, spare)
+    low, high = ends(spare[:n])
+    if low > high:
         return 0
     # A range from about 0 may be rain, which crowds the lower end: its places are logarithmic.
-    crowded = abs(least) < 1e-3 * most
+    crowded = abs(low) < 1e-3 * high
     floor, shift = (2.0**-31, 25 + bits) if crowded else (1.0, 20 + bits)
-    scale, origin = 0.999 / (most - least + 1e-300), np.float64(floor).view(np.int64)
+    scale, origin = 0.999 / (high - low + 1e-300), np.float64(floor).view(np.int64)
     for i in range(n):
-        rough = (np.float64((spare[i] - least) * scale + floor).view(np.int64) - origin) >> shift
+        rough = (np.float64((spare[i] - low) * scale + floor).view(np.int64) - origin) >> shift
         keys[i] = ((rough << bits) | i) - 2**31 if spare[i] == spare[i] else _LAST
         count -= spare[i] != spare[i]
     for i in range(count // LANES):  # these arrive while the network runs

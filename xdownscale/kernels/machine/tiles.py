@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .compile import Floats, Ints, entry
-from .lanes import turn_eight
+from .gathers import turn_eight
 from .vector import LANES, prefetch
 
 _CELLS = 16  # of float32, one cache line of an array stored time first

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -48,61 +47,6 @@ def _count(builder: Any, flags: Any) -> Any:
     return builder.ctpop(bits)
 
 
-def _order(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    less = builder.icmp_signed("<", a, b)
-    return builder.select(less, a, b), builder.select(less, b, a)
-
-
-def _on_rows(rows: int, change: Callable[[Any, list[Any]], list[Any]]) -> Any:
-    """Make ``run(keys, first, stride)``, which changes `rows` vectors of keys in registers."""
-
-    @intrinsic
-    def run(_: Any, keys: Any, first: Any, stride: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-            data, start, step = given
-            top = _address(context, builder, keys, data, start, KEY_LANES)
-            places = [builder.gep(top, [builder.mul(step, step.type(r))]) for r in range(rows)]
-            held = change(builder, [builder.load(place, align=4) for place in places])
-            for place, vector in zip(places, held, strict=True):
-                builder.store(vector, place, align=4)
-
-        return types.void(keys, types.intp, types.intp), generate
-
-    return run
-
-
-def network(rows: int, pairs: list[tuple[int, int]]) -> Any:
-    """Make a step that orders `pairs` of rows, lane by lane. Its stride counts rows."""
-
-    def change(builder: Any, held: list[Any]) -> list[Any]:
-        for low, high in pairs:
-            held[low], held[high] = _order(builder, held[low], held[high])
-        return held
-
-    return _on_rows(rows, change)
-
-
-def lane_merge(width: int) -> Any:
-    """Make the step for the cross-lane stages of a bitonic merge over `width` lanes.
-
-    Its two rows mirror each other, in a table that is sorted down its columns.
-    """
-    lanes = range(KEY_LANES)
-
-    def exchange(builder: Any, own: Any, other: Any, flip: int, upper: int) -> Any:
-        low, high = _order(builder, own, _shuffle(builder, other, other, [i ^ flip for i in lanes]))
-        return _shuffle(builder, low, high, [i + KEY_LANES * bool(i & upper) for i in lanes])
-
-    def change(builder: Any, held: list[Any]) -> list[Any]:
-        held = [exchange(builder, a, b, width - 1, width // 2) for a, b in (held, held[::-1])]
-        for step in (4, 2, 1):
-            if step < width // 2:
-                held = [exchange(builder, row, row, step, step) for row in held]
-        return held
-
-    return _on_rows(2, change)
-
-
 def _turn(builder: Any, held: list[Any], width: int) -> list[Any]:
     """Transpose eight vectors of `width` lanes, by interleaving them three times."""
     zipped = [lane // 2 + width * (lane % 2) for lane in range(2 * width)]
@@ -113,62 +57,6 @@ def _turn(builder: Any, held: list[Any], width: int) -> list[Any]:
             for half in (zipped[:width], zipped[width:])
         ]
     return held
-
-
-#: Transpose eight rows of keys in place, so that the eight keys of a column lie side by side.
-turn_keys = _on_rows(LANES, lambda builder, held: _turn(builder, held, KEY_LANES))
-
-
-@intrinsic
-def fetch_eight(
-    _: Any, x: Any, keys: Any, place: Any, mask: Any, values: Any, slots: Any, index: Any
-) -> Any:
-    """Write the slots ``keys[place : place + 8] & mask``, and `x` at those, from `index` on."""
-
-    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        x_data, key_data, start, bits, value_data, slot_data, end = given
-        source = _data(context, builder, x, x_data)
-        row = _address(context, builder, keys, key_data, start)
-        found = builder.and_(builder.load(row, align=4), _spread(builder, bits))
-        held = ir.VectorType(ir.DoubleType(), LANES)(None)
-        for lane in map(_INDEX, range(LANES)):  # atomic for the reason that `at` gives
-            word = builder.gep(builder.bitcast(row, _INDEX.as_pointer()), [lane])
-            slot = builder.and_(builder.load_atomic(word, "monotonic", 4), bits)
-            value = builder.load(builder.gep(source, [builder.zext(slot, ir.IntType(64))]))
-            held = builder.insert_element(held, value, lane)
-        builder.store(held, _address(context, builder, values, value_data, end), align=8)
-        builder.store(found, _address(context, builder, slots, slot_data, end), align=4)
-
-    size = types.intp
-    return types.void(x, keys, size, types.int32, values, slots, size), generate
-
-
-@intrinsic
-def scatter_eight(_: Any, values: Any, slots: Any, index: Any, out: Any) -> Any:
-    """Set ``out[slots[i]] = values[i]`` for eight i from `index` on."""
-
-    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        source, places, target = (
-            _data(context, builder, kind, given[k])
-            for kind, k in ((values, 0), (slots, 1), (out, 3))
-        )
-        for lane in range(LANES):
-            i = builder.add(given[2], given[2].type(lane))
-            slot = builder.load(builder.gep(places, [i]))
-            builder.store(builder.load(builder.gep(source, [i])), builder.gep(target, [slot]))
-
-    return types.void(values, slots, types.intp, out), generate
-
-
-@intrinsic
-def count_below(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Count the entries of ``array[index : index + 8]`` that are below `value`."""
-
-    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        held = builder.load(_address(context, builder, array, *given[:2]), align=8)
-        return _count(builder, builder.fcmp_ordered("<", held, _spread(builder, given[2])))
-
-    return types.intp(array, types.intp, types.float64), generate
 
 
 def _pack_by_table(builder: Any, values: Any, flags: Any, place: Any) -> None:

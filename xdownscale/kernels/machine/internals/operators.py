@@ -15,7 +15,9 @@ from numba.core.types.containers import UniTuple
 from numba.core.types.functions import BaseFunction
 from numba.core.types.misc import SliceType
 
-_PLAIN = (types.Number, types.Boolean, types.Array, UniTuple, SliceType)
+from ..lanes import Lanes
+
+_PLAIN = (Lanes, types.Number, types.Boolean, types.Array, UniTuple, SliceType)
 _known: dict[tuple[Any, ...], Any] = {}
 
 

@@ -5,21 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...machine.compile import Floats, gufunc, helper
-from ...machine.lanes import extent
-from ...machine.vector import LANES, at
+from ...machine.sorting import ends
 
 #: A barrier is an extreme that at least so many values equal, and at least this share of them.
 _FEWEST, _SHARE = 20, 0.005
-
-
-@helper
-def _ends(x: Floats) -> tuple[float, float]:
-    """Return the lowest and the highest of x."""
-    least, most = extent(x, x.size // LANES)
-    for i in range(x.size - x.size % LANES, x.size):
-        value = at(x, i)
-        least, most = value if value < least else least, value if value > most else most
-    return least, most
 
 
 @helper
@@ -34,11 +23,11 @@ def _barred(x: Floats, end: float) -> bool:
 @gufunc("f8[:] f8[:] f8[:] f8[:]", allocates=False)
 def find_barriers(obs: Floats, hist: Floats, sim: Floats, out: Floats) -> None:
     """Write the lower and upper barrier of obs, where hist has one too that sim does not pass."""
-    modelled = _ends(hist)
+    modelled = ends(hist)
     for k in range(2):
         side = 2.0 * k - 1
         out[k] = side * np.inf
         if _barred(hist, modelled[k]):
-            observed = _ends(obs)[k]
-            if _barred(obs, observed) and side * _ends(sim)[k] <= side * modelled[k]:
+            observed = ends(obs)[k]
+            if _barred(obs, observed) and side * ends(sim)[k] <= side * modelled[k]:
                 out[k] = observed

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.compile import Floats, Ints, gufunc, helper, summing
-from ...machine.sorting import aligned, aligned_floats, key_bits, padded, sort_batch, sort_by_keys
+from ...machine.gathers import scatter_eight
+from ...machine.sorting import aligned, aligned_floats, padded, pick, sort_batch, sort_within
 from ...machine.tiles import scratch
-from ...machine.vector import LANES, at, fetch_eight, scatter_eight
+from ...machine.vector import LANES, at
 from ...samples import quantiles
 
 _ENOUGH = 10  # complete days
@@ -40,11 +41,12 @@ def _gather(x: Floats, days: Ints, live: Ints, table: Floats, taken: Ints) -> in
     """Copy the days that have all live columns, and count them. Other columns are 0."""
     gaps = 0
     for j in range(live.size):
-        column, whole = table[j], days.size // LANES if live[j] else 0
-        for i in range(whole):
-            fetch_eight(x[j], days, i * LANES, -1, column, taken, i * LANES)
-        for i in range(whole * LANES, days.size):
-            column[i] = x[j, days[i]] if live[j] else 0.0
+        column = table[j]
+        if live[j]:
+            pick(x[j], days, column)
+        else:
+            for i in range(days.size):
+                column[i] = 0.0
         for i in range(days.size):
             gaps += column[i] != column[i]
     for i in range(days.size):
@@ -110,14 +112,7 @@ def _rotate(table: Floats, matrix: Floats, count: int, out: Floats) -> None:
 
 @helper
 def _sort(z: Floats, keys: Ints, values: Floats, slots: Ints) -> None:
-    """Sort as `sort_batch` does, but quicker for values that are standardised and have no gaps."""
-    bits = key_bits(z.size)
-    half = 2.0 ** (31 - bits)
-    scale = half / _REACH
-    low, high, step = np.float32(-half), np.float32(half - 2), np.int32(1 << bits)
-    for i in range(z.size):
-        keys[i] = np.int32(min(max(np.float32(z[i] * scale), low), high)) * step + i
-    sort_by_keys(z, keys, z.size, values, slots)
+    sort_within(z, -_REACH, _REACH, keys, values, slots)
 
 
 @helper

@@ -15,7 +15,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...machine.compile import Floats, helper
-from ...machine.lanes import add_quantiles, subtract_quantiles
+from ...machine.gathers import quantiles_at
+from ...machine.lanes import load, store
 from ...machine.vector import LANES
 from ...samples import (
     ON_THRESHOLD,
@@ -125,13 +126,11 @@ def qdm(
     o: Floats, h: Floats, f: Floats, x: Floats, p: Floats, options: Options, state: State, d: Floats
 ) -> None:
     """D = x + Q_O(p) - Q_H(p)."""
-    for i in range(x.size):
-        d[i] = x[i]
-    whole = x.size // LANES
-    for i in range(whole):
-        subtract_quantiles(h, p, d, i * LANES)
-        add_quantiles(o, p, d, i * LANES)
-    for i in range(whole * LANES, x.size):
+    whole = x.size - x.size % LANES
+    for i in range(0, whole, LANES):
+        levels = load(p, i)
+        store(d, i, quantiles_at(o, levels) + (load(x, i) - quantiles_at(h, levels)))
+    for i in range(whole, x.size):
         d[i] = quantile(o, p[i]) + (x[i] - quantile(h, p[i]))
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...machine.compile import Floats, Ints, allocating, helper
-from ...machine.lanes import rising
+from ...machine.lanes import count_of, load
+from ...machine.sorting import pick
 from ...machine.vector import LANES, at
 from ...samples import ON_THRESHOLD, below, bounded_change, settle
 from ..dry import spread
@@ -89,8 +90,7 @@ def finish_bounded(d: Floats, x: Floats, options: Options, state: State) -> None
 def _gather(f: Floats, ranks: Ints, x: Floats, p: Floats) -> None:
     """Read the values at ascending `ranks`, with p = (rank - 1) / (n - 1); ties share a rank."""
     n, m, j = f.size, ranks.size, 0
-    for k in range(m):
-        x[k] = at(f, ranks[k])
+    pick(f, ranks, x)
     for k in range(m):
         p[k] = ranks[k] / (n - 1) if n > 1 else 0.5
     while j < m and n > 1:
@@ -102,7 +102,8 @@ def _gather(f: Floats, ranks: Ints, x: Floats, p: Floats) -> None:
         while j < m and at(ranks, j) <= last:
             p[j], j = (first + last) / (2 * n - 2), j + 1
         clear = last + 1  # the ranks before this have no further tie
-        while clear < min(n - LANES, at(ranks, m - 1) + 1) and rising(f, clear + 1):
+        stop = min(n - LANES, at(ranks, m - 1) + 1)
+        while clear < stop and count_of(load(f, clear) < load(f, clear + 1)) == LANES:
             clear += LANES
         if clear > last + 1:
             j = below(ranks, clear)
