@@ -1,11 +1,12 @@
 """Eight numbers as one value in a kernel, whose arithmetic gives the bits that a plain loop would.
 
-They take ``+ - * /``, comparisons, and ``& |`` between flags; a single number goes to all eight
-lanes. Arrays are contiguous, and an index counts from their start whatever their shape.
+They take ``+ - * /``, `abs`, `math.sqrt`, comparisons, and ``& |`` between flags. A single number
+goes to all eight lanes. Arrays are contiguous, and an index counts from their start.
 """
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -86,35 +87,52 @@ def _step(result: Callable[[Any], Any], make: Callable[[Any, Any], Any]) -> Any:
     return step
 
 
-def _outermost(test: str) -> Any:
+def _folding(join: Callable[[Any, Any, Any], Any]) -> Any:
     def make(builder: Any, x: Any) -> Any:
         for step in (4, 2, 1):
-            other = _shuffle(builder, x, x, [i ^ step for i in range(LANES)])
-            x = builder.select(builder.fcmp_ordered(test, other, x), other, x)
+            x = join(builder, _shuffle(builder, x, x, [i ^ step for i in range(LANES)]), x)
         return builder.extract_element(x, _INDEX(0))
 
     return _step(lambda _: types.float64, make)
 
 
-def _math(name: str) -> Any:
-    return _step(lambda _: FLOATS, lambda b, x: _call(b, f"llvm.{name}.v8f64", x.type, [x]))
+def _function(function: Any, name: str) -> None:
+    type_callable(function)(lambda _: lambda x: FLOATS if x == FLOATS else None)
+    lower_builtin(function, Lanes)(
+        lambda context, builder, _, given: _call(builder, name, given[0].type, given)
+    )
 
 
-def _counting(builder: Any, first: Any) -> Any:
-    firsts = _spread(builder, builder.trunc(first, _INDEX))
-    return builder.add(firsts, firsts.type([*range(LANES)]))
+_function(math.sqrt, "llvm.sqrt.v8f64")
+_function(abs, "llvm.fabs.v8f64")
 
 
-#: One float in all lanes; and the integers from one on.
-eight, counting = _step(lambda _: FLOATS, _spread), _step(lambda _: INTS, _counting)
+def _leading(builder: Any, flags: Any) -> Any:
+    unset = builder.not_(builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64)))
+    return builder.cttz(unset, ir.IntType(1)(1))
+
+
+def _repeated(builder: Any, x: Any) -> Any:
+    return _spread(builder, builder.trunc(x, _INDEX))
+
+
+#: One float, or one integer, in all lanes.
+eight, eight_ints = _step(lambda _: FLOATS, _spread), _step(lambda _: INTS, _repeated)
+#: The integers from one on.
+counting = _step(
+    lambda _: INTS,
+    lambda b, x: b.add(_repeated(b, x), ir.VectorType(_INDEX, LANES)([*range(LANES)])),
+)
 to_floats = _step(lambda _: FLOATS, lambda b, x: b.sitofp(x, ir.VectorType(ir.DoubleType(), LANES)))
 #: Floats must lie within the range of the integers.
 to_ints = _step(lambda _: INTS, lambda b, x: b.fptosi(x, ir.VectorType(_INDEX, LANES)))
-root, absolute = _math("sqrt"), _math("fabs")
 #: Of floats without NaN.
-least, greatest = _outermost("<"), _outermost(">")
-#: The number of flags that are set.
-count_of = _step(lambda _: types.intp, _count)
+least = _folding(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+greatest = _folding(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+#: Added in pairs, so with other rounding than a loop.
+total_of = _folding(lambda b, x, y: b.fadd(x, y))
+#: The number of flags that are set: of all, and before the first that is not.
+count_of, leading = _step(lambda _: types.intp, _count), _step(lambda _: types.intp, _leading)
 
 
 @intrinsic

@@ -16,8 +16,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.compile import Floats, helper
+from ...machine.lanes import load, store
+from ...machine.vector import LANES
 from .likeness import Spells
-from .shapes import LEVEL, NOISE, SIZE, SPREAD, TILT, TILT_NOISE, at_rank, exponential, reshape
+from .shapes import (
+    LEVEL,
+    NOISE,
+    SIZE,
+    SPREAD,
+    TILT,
+    TILT_NOISE,
+    Abreast,
+    at_rank,
+    exponential,
+    reshape,
+)
 from .shrinkage import log_ratio, shrink
 from .tails import HIST, OBS, SIM, Extent, Role, Tails, comparable
 
@@ -143,22 +156,31 @@ def has_tail(tails: Tails, extent: Extent, g: int) -> bool:
 
 @helper
 def build(
-    tails: Tails, extent: Extent, found: Estimates, ratios: bool, powers: Floats, future: Floats
+    tails: Tails,
+    extent: Extent,
+    found: Estimates,
+    ratios: bool,
+    powers: Floats,
+    room: Abreast,
+    future: Floats,
 ) -> None:
     """Write each season's future tail three times: with the storms of O, of H and of F.
 
     Where the model has no storms to speak of, its tails are the expected values.
     """
-    for g in range(future.shape[1]):
-        for role in range(3 if has_tail(tails, extent, g) else 0):
+    n = future.shape[1]
+    for g in range(n):
+        for role in range(3):
             size, storms = extent.sizes[role, g], role if comparable(tails, extent, g) else OBS
-            if size == 0:
+            row = role * n + g
+            room.sizes[row] = size if has_tail(tails, extent, g) else 0
+            if room.sizes[row] == 0:
                 continue
             x = future[role, g, : size + 1]
             level, spread, tilt = _numbers(tails, g, found, ratios, storms)
             if storms == role:
-                for k in range(size + 1):
-                    x[k] = tails.values[role, g, k]
+                for k in range(0, size + 1, LANES):
+                    store(x, k, load(tails.values[role, g], k))
                 tilt -= tails.described[role, g, TILT]
             else:
                 exponential(x)
@@ -168,7 +190,10 @@ def build(
                 factor = min(1.5 * tails.described[OBS, g, LEVEL] / level, 1.0)
                 level, spread = level * factor, spread * factor
             threshold = level - spread * (1 + np.log((size + 0.5) / depth))
-            reshape(x, max(threshold, 0.0) if ratios else threshold, spread, tilt, powers)
+            room.first[row] = max(threshold, 0.0) if ratios else threshold
+            room.second[row], room.third[row] = spread, tilt
+    for row in range(0, 3 * n, LANES):
+        reshape(future, row, powers, room)
 
 
 @helper

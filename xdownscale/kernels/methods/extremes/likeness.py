@@ -6,7 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...machine.compile import Floats, helper
+from ...machine.compile import Floats, Ints, helper
+from ...machine.lanes import (
+    count_of,
+    counting,
+    eight,
+    load,
+    store,
+    to_floats,
+    to_ints,
+    total_of,
+    where,
+)
+from ...machine.vector import LANES, at
 from .shapes import LEVEL, SIZE, SPREAD, at_rank
 from .tails import HIST, OBS, SIM, Extent, Role, Tails
 
@@ -19,25 +31,32 @@ class Spells(NamedTuple):
 
 
 @helper
-def spells(tails: Tails, extent: Extent, yearly: float, seasons: int, tally: Floats) -> Spells:
+def spells(tails: Tails, extent: Extent, yearly: float, seasons: int, room: Ints) -> Spells:
     """Compare how the yearly number of tail values of sim varies with how it would by chance."""
     alone = together = chance = 0.0
+    in_year, at_time, at_any = room[0], room[1], room[2]
+    times, most = extent.years.shape[1] // seasons, room.shape[1]
     for season in range(seasons):
         joint = 0.0
-        for y in range(tally.shape[1]):
-            tally[1, y] = 0.0
-        for time in range(extent.years.shape[1] // seasons):
+        for y in range(most):
+            at_any[y] = 0
+        for time in range(times):
             g = time * seasons + season
             size, years = int(tails.described[SIM, g, SIZE]), extent.years[SIM, g]
             if size == 0 or years < 3:
                 continue
-            for y in range(tally.shape[1]):
-                tally[0, y] = 0.0
+            for y in range(most):
+                at_time[y] = 0
+            for k in range(0, size, LANES):
+                store(in_year, k, to_ints(to_floats(load(tails.slots[SIM, g], k)) / yearly))
             for k in range(size):
-                year = np.uint32(tails.slots[SIM, g, k] / yearly)
-                own, every = tally[0, year], tally[1, year]
+                year = np.uint32(at(in_year, k))
+                own = every = at_time[year]
+                at_time[year] = own + 1
+                if times > 1:
+                    every = at_any[year]
+                    at_any[year] = every + 1
                 alone, together = alone + 2 * own + 1, together + 2 * every + 1
-                tally[0, year], tally[1, year] = own + 1, every + 1
             alone, chance = alone - size**2 / years, chance + size * (1 - 1 / years)
             joint += size / np.sqrt(years)
         together -= joint**2
@@ -46,13 +65,13 @@ def spells(tails: Tails, extent: Extent, yearly: float, seasons: int, tally: Flo
 
 
 @helper
-def same_weather(tails: Tails, role: Role) -> float:
+def same_weather(tails: Tails, role: Role, room: Floats) -> float:
     """Return how far a role is H again, moved or scaled, from 0 to 1. Their luck then cancels.
 
     The spacings of two tails differ by half their sum on average, and not at all for one weather.
     """
     total, count, equal, compared, sparse, factor = 0.0, 0, True, False, 0, 0.0
-    rainless = True
+    rainless, sums, written = True, eight(0.0), 0
     for g in range(tails.values.shape[1]):
         h, x = tails.described[HIST, g], tails.described[role, g]
         past, own, size = tails.values[HIST, g], tails.values[role, g], int(min(h[SIZE], x[SIZE]))
@@ -64,13 +83,25 @@ def same_weather(tails: Tails, role: Role) -> float:
                 sparse = sparse + 1 if alike else -tails.values.size
             continue
         scale = h[SPREAD] / x[SPREAD]
-        for k in range(size):
-            one, other = past[k] - past[k + 1], (own[k] - own[k + 1]) * scale
-            equal, compared = equal and abs(one - other) < 1e-3 * h[SPREAD], True
-            if one + other > 1e-9 * h[SPREAD] and size >= 6:  # fewer can be alike by chance
-                total, count = total + abs(one - other) / (one + other), count + 1
+        for k in range(0, size, LANES):
+            one, other = (
+                load(past, k) - load(past, k + 1),
+                (load(own, k) - load(own, k + 1)) * scale,
+            )
+            inside, apart = counting(k) < size, abs(one - other)
+            equal &= count_of(inside & (apart < 1e-3 * h[SPREAD])) == count_of(inside)
+            compared = True
+            if size >= 6:  # fewer can be alike by chance
+                inside &= one + other > 1e-9 * h[SPREAD]
+                shares = where(inside, apart / (one + other), 0.0)
+                store(room, written, shares)
+                sums, count, written = sums + shares, count + count_of(inside), written + LANES
     if equal and (compared or rainless or sparse > 2 or (sparse > 0 and factor == 1)):
         return 1.0
+    if (total_of(sums) + 2) / (count + 4) > 0.36:  # in whatever order they are added
+        return 0.0
+    for k in range(written):
+        total += at(room, k)
     return min(max((0.35 - (total + 2) / (count + 4)) / 0.2, 0.0), 1.0)
 
 

@@ -12,14 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.compile import Floats, Ints, helper
-from ...machine.vector import at
+from ...machine.lanes import counting, eight_ints, leading, load, store
+from ...machine.sorting import sort_within
+from ...machine.vector import LANES, at
 from .future import Estimates, has_tail
 from .likeness import Spells
-from .shapes import TILT, lean, outwardness, stack
+from .shapes import TILT, lean, outwardness
 from .tails import HIST, OBS, SIM, Extent, Tails
 
 #: The most values a year that are pooled.
 MOST = 18
+#: The highest values are sought so many at a time.
+_STRIDE = 16
 
 
 class Pooled(NamedTuple):
@@ -30,64 +34,90 @@ class Pooled(NamedTuple):
     #: By span of years: the chance that its maximum is at least each value.
     chances: Floats
     taken: Ints  # by season
-    missed: Floats  # by season
     terms: Floats  # two rows
-    heads: Floats  # by node of a tournament of the seasons
-    winners: Ints
+    #: The candidates, season after season: their values, negated, and their seasons.
+    listed: Floats
+    listed_seasons: Ints
+    keys: Ints
     means: Floats  # by span and role
 
 
 @helper
-def _enter(head: float, g: int, heads: Floats, winners: Ints) -> None:
-    """Play a season's next value up a tournament, whose final is node 1. Of equals, the first wins.
-
-    It has no branch, since no order of the seasons can be foreseen.
-    """
-    node = (heads.size >> 1) + g
-    while node > 1:
-        heads[np.uint64(node)], winners[np.uint64(node)] = head, g
-        other, season = at(heads, node ^ 1), at(winners, node ^ 1)
-        g += (season - g) & -np.int64((other > head) | ((other == head) & (season < g)))
-        head, node = other if other > head else head, node >> 1
-    heads[1], winners[1] = head, g
+def _floor(future: Floats, sizes: Ints, count: int, pooled: Pooled) -> float:
+    """Return a value that `count` values of the tails reach, and few more; or -inf."""
+    taken, heads, floor = pooled.taken, pooled.terms[0], np.inf
+    for g in range(sizes.size):
+        taken[g] = 0
+        heads[g] = future[g, min(_STRIDE, sizes[g]) - 1] if sizes[g] else -np.inf
+    while count > 0 and floor > -np.inf:
+        best, floor = 0, -np.inf
+        for g in range(sizes.size):
+            head = at(heads, g)
+            best, floor = g if head > floor else best, head if head > floor else floor
+        count, taken[best] = count - min(_STRIDE, sizes[best] - taken[best]), taken[best] + _STRIDE
+        reach = min(taken[best] + _STRIDE, sizes[best])
+        heads[best] = future[best, reach - 1] if taken[best] < sizes[best] else -np.inf
+    return floor
 
 
 @helper
-def _merge(
-    future: Floats, sizes: Ints, tails: Tails, extent: Extent, count: int, pooled: Pooled
-) -> int:
-    """List at most `count` of the highest values of all seasons, descending; count them."""
-    taken, heads, winners = pooled.taken, pooled.heads, pooled.winners
-    for node in range(heads.size):
-        heads[node], winners[node] = -np.inf, 0
+def _merge(future: Floats, sizes: Ints, count: int, pooled: Pooled) -> int:
+    """List at most `count` of the highest values of all seasons, descending; count them.
+
+    Of equals, the first season's comes first.
+    """
+    floor, n, top, bottom = _floor(future, sizes, count, pooled), 0, -np.inf, np.inf
     for g in range(sizes.size):
-        taken[g] = 0
-        if sizes[g] and has_tail(tails, extent, g):
-            _enter(future[g, 0], g, heads, winners)
-    for i in range(count):
-        if not heads[1] > -np.inf:
-            return i
-        g = np.int64(np.uint32(winners[1]))  # type: ignore[assignment]
-        pooled.values[i], pooled.seasons[i], k = heads[1], g, np.uint32(taken[g] + 1)
-        taken[g] = k
-        _enter(future[g, k] if k < sizes[g] else -np.inf, g, heads, winners)
-    return count
+        x, k, number = future[g], 0, LANES
+        while number == LANES:
+            number = leading((load(x, k) >= floor) & (counting(k) < sizes[g]))
+            store(pooled.listed, n + k, load(x, k) * -1.0)
+            store(pooled.listed_seasons, n + k, eight_ints(g))
+            k += number
+        if k:
+            n, top, bottom = n + k, max(top, x[0]), min(bottom, x[k - 1])
+        pooled.taken[g] = k
+    values, seasons = pooled.values, pooled.seasons
+    sort_within(pooled.listed[:n], -top, -bottom, pooled.keys, values, seasons)
+    for i in range(n):
+        seasons[i] = at(pooled.listed_seasons, at(seasons, i))
+    for i in range(0, n, LANES):
+        store(values, i, load(values, i) * -1.0)
+    for i in range(count, n):
+        pooled.taken[seasons[i]] -= 1
+    return min(count, n)
 
 
 @helper
 def _expected(
-    pooled: Pooled, count: int, years: Floats, span: float, spell: float, chances: Floats
-) -> float:
-    """Return the mean maximum of `span` years drawn from the record, whose length is no bias."""
-    x = pooled.values
+    pooled: Pooled, count: int, years: Floats, span: float, spell: float
+) -> tuple[float, float]:
+    """Return the mean maxima of a quarter of `span` years and of all, drawn from the record.
+
+    Its length is no bias.
+    """
+    x, near_missed, far_missed = pooled.values, pooled.terms[0], pooled.terms[1]
+    near_chances, far_chances, known, short, long = (
+        pooled.chances[0],
+        pooled.chances[1],
+        0.0,
+        0.0,
+        0.0,
+    )
     for g in range(years.size):
-        pooled.missed[g] = max(1 - span / years[g], 0.0) ** (1 / spell)
-    total, missed = x[count - 1], 1.0
+        if pooled.taken[g] and years[g] != known:
+            known = years[g]
+            short = max(1 - span / 4 / known, 0.0) ** (1 / spell)
+            long = max(1 - span / known, 0.0) ** (1 / spell)
+        near_missed[g], far_missed[g] = short, long
+    near = far = x[count - 1]
+    short = long = 1.0
     for k in range(count - 1):
-        missed *= at(pooled.missed, pooled.seasons[k])
-        chances[k] = 1 - missed
-        total += (x[k] - x[k + 1]) * chances[k]
-    return total
+        g, step = at(pooled.seasons, k), at(x, k) - at(x, k + 1)
+        short, long = short * at(near_missed, g), long * at(far_missed, g)
+        near_chances[k], far_chances[k] = 1 - short, 1 - long
+        near, far = near + step * (1 - short), far + step * (1 - long)
+    return near, far
 
 
 @helper
@@ -113,19 +143,23 @@ def _match(x: Floats, pooled: Pooled, near: float, far: float, powers: Floats) -
         step = np.log(factor * short / max(near, 1e-3 * far)) / rate
         tilt = min(max(tilt + min(max(step, -0.5), 0.5), -1.0), 1.0)
     factor = min(max(factor, 0.25), 4.0)
-    for k in range(size):
-        x[k] = factor * x[k] * leaning[k]
-    stack(x, x[size], 1.0)
+    value = x[size]
+    for k in range(size - 1, -1, -1):
+        value += factor * at(x, k) * at(leaning, k)
+        x[np.uint64(k)] = value
 
 
 @helper
-def _weight(means: Floats, seasons: Ints, found: Estimates) -> float:
+def _weight(pooled: Pooled, seasons: Ints, found: Estimates) -> float:
     """Return the weight of the observed storms, by the signs of a bias and a change of shape."""
+    biases, changes = pooled.terms[0], pooled.terms[1]
+    for g in range(pooled.taken.size):
+        biases[g] = found.smooth_bias[TILT, g] / seasons.size
+        changes[g] = found.smooth_change[TILT, g] / seasons.size
     bias = change = 0.0
-    for g in seasons:
-        bias += found.smooth_bias[TILT, g] / seasons.size
-        change += found.smooth_change[TILT, g] / seasons.size
-    near, far = means[0], means[1]
+    for k in range(seasons.size):
+        bias, change = bias + at(biases, at(seasons, k)), change + at(changes, at(seasons, k))
+    near, far = pooled.means[0], pooled.means[1]
     unit = 0.25 / (max(far[OBS] - near[OBS], 0.0) + far[SIM] - near[SIM] + 1e-100)
     bias = (2.25 * (bias**2 + (unit * (far[OBS] - far[HIST])) ** 2)) ** 1.5
     change = (change**2 + (unit * (far[SIM] - far[HIST])) ** 2) ** 1.5
@@ -141,9 +175,13 @@ def settle_maxima(
     share: float,
     powers: Floats,
     pooled: Pooled,
+    sizes: Ints,
     future: Floats,
 ) -> None:
-    """Move the maxima of one year and of four, with the storms of F, towards those with O's."""
+    """Move the maxima of one year and of four, with the storms of F, towards those with O's.
+
+    `sizes` are those of the `future` tails, role after role.
+    """
     years, means, shortest, rate, count = extent.years, pooled.means, np.inf, 0.0, 0
     for g in range(years.shape[1]):
         if has_tail(tails, extent, g):
@@ -155,17 +193,14 @@ def settle_maxima(
         longest = 0.0
         for g in range(years.shape[1]):
             longest = max(longest, years[role, g] if has_tail(tails, extent, g) else 0.0)
-        count = _merge(
-            future[role], extent.sizes[role], tails, extent, int(rate * longest) + 1, pooled
-        )
+        own = sizes[role * years.shape[1] : (role + 1) * years.shape[1]]
+        count = _merge(future[role], own, int(rate * longest) + 1, pooled)
         if count < 4:
             return
-        for k in range(2):
-            span = far if k else far / 4
-            means[k, role] = _expected(pooled, count, years[role], span, spell, pooled.chances[k])
+        means[0, role], means[1, role] = _expected(pooled, count, years[role], far, spell)
     x, seasons = pooled.values[:count], pooled.seasons[:count]
     # The maxima of a few years say too little of how those of many grow.
-    weight = share * _weight(means, seasons, found) * min(shortest / 9, 1.0)
+    weight = share * _weight(pooled, seasons, found) * min(shortest / 9, 1.0)
     near = means[0, SIM] + weight * (means[0, OBS] - means[0, SIM]) - x[-1]
     far = means[1, SIM] + weight * (means[1, OBS] - means[1, SIM]) - x[-1]
     _match(x, pooled, near, far, powers)

@@ -83,9 +83,12 @@ class Seasons:
         return int(np.diff(self.starts).max()) // 3 + 2
 
     @cached_property
+    def _years(self) -> int:
+        return int(np.diff(self.starts).max() / self.yearly) + 2
+
+    @cached_property
     def _powers(self) -> Floats:
-        years = int(np.diff(self.starts).max() / self.yearly) + 2
-        return rank_powers(max(self._longest, MOST * years, self.starts.shape[1]))
+        return rank_powers(max(self._longest, MOST * self._years, self.starts.shape[1]))
 
     def mend(
         self, series: list[Floats], options: Options, out: Floats, batches: Any = None
@@ -117,7 +120,7 @@ class Seasons:
         roles: list[Role] = [OBS, HIST, HIST if self.storms == HIST else SIM]
         tables = starts[np.array([*roles, timed])], days, self.spans, self.yearly, self.count
         samples = (x for role in [*roles, 3] for x in ranked[int(role)])
-        room = room_for(own_starts.size - 1, self._longest, self._powers.size)
+        room = room_for(own_starts.size - 1, self._longest, self._powers.size, self._years)
         smooth_tails(*samples, *tables, self.storms, self._powers, options, *room, out)
         if wanted is not None:
             keep_totals(wanted, own_days, own_starts, True, options, out)

@@ -10,7 +10,7 @@ from ...machine.compile import Floats, Ints, helper
 from ...machine.sorting import fetch
 from ...machine.vector import LANES, at, take_eight
 from ..dry import dry_days
-from .shapes import LEVEL, SIZE, describe
+from .shapes import LEVEL, SIZE
 
 #: NumPy's integers, since numba compiles a helper anew for each plain constant.
 OBS, HIST, SIM = np.arange(3)
@@ -122,25 +122,11 @@ def measure(valid: Ints, wet: Ints, yearly: float, g: int, extent: Extent) -> No
 
 
 @helper
-def cut(
-    x: Ranked,
-    role: int,
-    g: int,
-    side: int,
-    span: Ints,
-    extent: Extent,
-    powers: Floats,
-    tails: Tails,
-) -> None:
-    """Copy and describe one tail, of the slots in `span`."""
-    values, described = tails.values[role, g], tails.described[role, g]
-    for column in range(described.size):
-        described[column] = 0.0
-    size, depth = extent.sizes[role, g], extent.depths[role, g]
+def cut(x: Ranked, role: int, g: int, side: int, span: Ints, extent: Extent, tails: Tails) -> None:
+    """Copy one tail, of the slots in `span`."""
+    values = tails.values[role, g]
     values[0] = 0.0  # of a season without values
-    take(x, g, side, span, size + 1, values, tails.slots[role, g])
-    if depth >= 1:
-        describe(values[: int(depth) + 1], depth, powers, described)
+    take(x, g, side, span, extent.sizes[role, g] + 1, values, tails.slots[role, g])
 
 
 @helper

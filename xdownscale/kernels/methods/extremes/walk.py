@@ -8,17 +8,18 @@ import numpy as np
 
 from ...machine.compile import Floats, Ints, gufunc, helper
 from ...machine.records import Flat
-from ...machine.sorting import fetch
+from ...machine.sorting import aligned, aligned_floats, fetch, keep, padded
 from ...machine.tiles import scratch
 from ...machine.vector import LANES, at
-from ...samples import ON_THRESHOLD, settle
+from ...samples import ON_THRESHOLD
 from ..dry import is_dry
 from ..options import Options, options_of
 from ..quantile.cdft import tempered
+from .blending import blend
 from .future import Estimates, build, estimate, has_tail, towards_formula
 from .likeness import Spells, same_shape, same_weather, spells, width
 from .maxima import Pooled, settle_maxima
-from .shapes import SIZE
+from .shapes import SIZE, Abreast, describe
 from .tails import (
     HIST,
     OBS,
@@ -62,45 +63,6 @@ def _reach(extent: Extent, g: int) -> tuple[int, int, float, float]:
 
 
 @helper
-def _blend(
-    new: Floats,
-    ranks: Ints,
-    days: Ints,
-    keys: Floats,
-    side: int,
-    share: float,
-    options: Options,
-    room: Floats,
-    d: Floats,
-) -> None:
-    """Move the results of `days` to the `new` tail at their `ranks`, in the order of `keys`.
-
-    The move grows from the threshold, and is the whole `share` in the outer half. Dry days stay.
-    """
-    size, n, trace, low, high = new.size - 1, 0, options.trace, options.low, options.high
-    for j in range(days.size):
-        room[j] = side * at(d, days[j])
-    while n < days.size:
-        old, k, i = at(room, n), at(ranks, n), n
-        if old != old or (trace >= 0 and (old <= 0 or is_dry(at(keys, n), trace))):
-            break
-        grown = 1.0 if 2 * k <= size else 2 * (size - k) / size
-        value = old + share * grown * (at(new, k) - old)
-        while i > 0 and at(room, i - 1) < value:
-            room[np.uint64(i)], i = at(room, i - 1), i - 1
-        room[np.uint64(i)], n = value, n + 1
-    first = 0
-    while first < n:  # equal days get equal results
-        total, stop = at(room, first), first + 1
-        while stop < n and at(keys, stop) == at(keys, first):
-            total, stop = total + at(room, stop), stop + 1
-        value = side * total if stop == first + 1 else side * total / (stop - first)
-        value = settle(max(value, trace), trace, low, high)
-        while first < stop:
-            d[np.uint32(at(days, first))], first = value, first + 1
-
-
-@helper
 def _hold_beyond_record(
     tails: Tails, g: int, corrected: Floats, x: Ranked, days: Ints, d: Floats
 ) -> None:
@@ -116,16 +78,6 @@ def _hold_beyond_record(
         value = max(corrected[0] * (x.values[i] / h[0]) ** min(power, 1.5), tails.values[OBS, g, 0])
         day = days[x.starts[g] + x.slots[i]]
         d[day] = value if value < d[day] else d[day]
-
-
-@helper
-def _among(slots: Ints, first: int, stop: int, ranks: Ints) -> int:
-    """List the ranks whose slots are in [first, stop); count them."""
-    n = 0
-    for k in range(slots.size):
-        ranks[np.uint64(n)] = k
-        n += (first <= slots[k]) & (slots[k] < stop)
-    return n
 
 
 @helper
@@ -154,20 +106,23 @@ def _heaviest(days: Ints, d: Floats, keys: Floats, chosen: Ints) -> None:
             keys[j], chosen[j] = d[day], day
 
 
-def room_for(seasons: int, longest: int, ranks: int) -> tuple[Any, ...]:
+def room_for(seasons: int, longest: int, ranks: int, years: int) -> tuple[Any, ...]:
     """Return the scratch space of `smooth_tails`, for tails of fewer than `longest` values."""
-    nodes = 2 << (seasons - 1).bit_length()
+    width, pool = longest + 2 * LANES, max(seasons * (longest + LANES), ranks) + 2 * LANES
     shapes = {
-        "values": ((9, seasons, longest + LANES), np.float64),
-        "slots": ((6, seasons, longest + LANES), np.int32),
+        "values": ((9 + LANES, seasons, width), np.float64),
+        "slots": ((6, seasons, width), np.int32),
         "described": ((6, seasons, 5), np.float64),
-        "numbers": ((9, 3, seasons), np.float64),
-        "sizes": ((3, seasons), np.int32),
-        "floats": ((7, ranks + LANES), np.float64),
-        "ints": ((3, ranks + LANES), np.int32),
+        "numbers": ((8, 3, seasons), np.float64),
+        "sizes": ((4, seasons), np.int32),
+        "abreast": ((3, 3 * seasons + LANES), np.float64),
+        "abreast sizes": ((3 * seasons + LANES,), np.int32),
+        "columns": ((width * LANES,), np.float64, aligned_floats),
+        "floats": ((6, pool), np.float64),
+        "ints": ((3, pool), np.int32),
+        "keys": ((padded(pool),), np.int32, aligned),
+        "by year": ((3, max(years, width)), np.int32),
         "tally": ((2, 3), np.int32),
-        "heads": ((nodes,), np.float64),
-        "winners": ((nodes,), np.int32),
         "means": ((2, 3), np.float64),
     }
     return tuple(scratch(f"tails' {name}", *each) for name, each in shapes.items())
@@ -175,8 +130,8 @@ def room_for(seasons: int, longest: int, ranks: int) -> tuple[Any, ...]:
 
 @gufunc(
     "f8[:] i4[:] i8[:] " * 4 + "i8[:,:] i4[:] i8[:,:,:,:] f8 i8 i8 f8[:] record "
-    "f8[:,:,:] i4[:,:,:] f8[:,:,:] f8[:,:,:] i4[:,:] f8[:,:] i4[:,:] i4[:,:] f8[:] i4[:] "
-    "f8[:,:] f8[:]",
+    "f8[:,:,:] i4[:,:,:] f8[:,:,:] f8[:,:,:] i4[:,:] f8[:,:] i4[:] f8[:] f8[:,:] i4[:,:] i4[:] "
+    "i4[:,:] i4[:,:] f8[:,:] f8[:]",
     allocates=False,
 )
 def smooth_tails(
@@ -205,11 +160,14 @@ def smooth_tails(
     described: Floats,
     numbers: Floats,
     sizes: Ints,
+    abreast: Floats,
+    abreast_sizes: Ints,
+    columns: Floats,
     floats: Floats,
     ints: Ints,
+    sort_keys: Ints,
+    by_year: Ints,
     tally: Ints,
-    heads: Floats,
-    winners: Ints,
     means: Floats,
     d: Floats,
 ) -> None:
@@ -231,17 +189,24 @@ def smooth_tails(
         Ranked(order, order_slots, order_counts, starts[3]),
     )
     rows = numbers[7]
-    upper, future = Tails(values[:3], slots[:3], described[:3]), values[6:]
+    upper, future = Tails(values[:3], slots[:3], described[:3]), values[6:9]
     lower = Tails(values[3:6], slots[3:], described[3:])
     extent = Extent(sizes, numbers[0], numbers[1])
     found = Estimates(
         numbers[2], numbers[3], numbers[4], numbers[5], numbers[6], rows[0], rows[1], rows[2]
     )
+    room = Abreast(abreast_sizes, abreast[0], abreast[1], abreast[2], columns)
     pooled = Pooled(
-        floats[0], ints[0], floats[1:3], ints[2], numbers[8, 0], floats[5:], heads, winners, means
+        floats[0], ints[0], floats[1:3], sizes[3], floats[3:5], floats[5], ints[1], sort_keys, means
     )
+    every = ints[2]
+    for k in range(slots.shape[2]):
+        every[k] = k
+    for k in range(abreast_sizes.size):
+        abreast_sizes[k] = 0
     sides, x = 1 if ratios else 2, series[3]
     for block in range(len(spans)):
+        fresh = SIM
         for g in range(n):
             span = spans[block, g]
             for role in range(3):
@@ -255,10 +220,15 @@ def smooth_tails(
                     expect(series[role], min(g + 1, n - 1), sizes[role, g], sides)
             # O and H are the same in every block, and for a temperature their tails mostly too.
             known = block > 0 and not ratios and earlier == _reach(extent, g)
+            fresh = fresh if known else OBS
             for role in range(SIM if known else OBS, 3):
                 for s in range(sides):
-                    tails = lower if s else upper
-                    cut(series[role], role, g, 1 - 2 * s, span[role], extent, powers, tails)
+                    cut(series[role], role, g, 1 - 2 * s, span[role], extent, lower if s else upper)
+        for s in range(sides):
+            tails = lower if s else upper
+            describe(tails.values, extent.depths, fresh, powers, room, tails.described)
+        for g in range(n):
+            span = spans[block, g]
             if outgrows_drizzle(upper, g, options.trace):
                 upper.described[HIST, g, SIZE] = 0.0
                 own = days[x.starts[g] + span[3, 0] : x.starts[g] + span[3, 1]]
@@ -267,14 +237,16 @@ def smooth_tails(
         alike = same_shape(upper, lower) if options.temper and not ratios else 0.0
         for s in range(sides):
             side, tails = 1 - 2 * s, lower if s else upper
-            same = max(same_weather(tails, OBS), same_weather(tails, SIM))
+            same = max(same_weather(tails, OBS, floats[0]), same_weather(tails, SIM, floats[0]))
             clusters = Spells(1.0, 1.0)
             if storms != HIST:  # a trained model has lost the order of its days
-                clusters = spells(tails, extent, yearly, seasons, floats[3:5])
+                clusters = spells(tails, extent, yearly, seasons, by_year)
             estimate(tails, extent, seasons == 12, clusters, ratios, found)
-            build(tails, extent, found, ratios, powers, future)
+            build(tails, extent, found, ratios, powers, room, future)
             if storms != OBS:
-                settle_maxima(tails, extent, found, clusters, 1 - alike, powers, pooled, future)
+                settle_maxima(
+                    tails, extent, found, clusters, 1 - alike, powers, pooled, room.sizes, future
+                )
             share = 1 - _KEPT * alike * (1 - same) if storms == SIM else 1 - same
             for g in range(n):
                 if not has_tail(tails, extent, g):
@@ -288,7 +260,7 @@ def smooth_tails(
                     towards_formula(tails, extent, g, found, ratios, same, future)
                 size, first, stop = sizes[storms, g], spans[block, g, 3, 0], spans[block, g, 3, 1]
                 ranks, chosen, keys = ints[0], ints[1], floats[0]
-                number = _among(tails.slots[storms, g, :size], first, stop, ranks)
+                number = keep(tails.slots[storms, g, :size], every, first, stop, ranks)
                 number = take(x, g, side, spans[block, g, 3], number, keys, chosen)
                 start = x.starts[g]
                 for j in range(number):
@@ -299,4 +271,4 @@ def smooth_tails(
                     _heaviest(own, d, keys[:number], chosen)
                 new = future[storms, g, : size + 1]
                 part = share if comparable(tails, extent, g) else min(share, 1 - same)
-                _blend(new, ranks, chosen[:number], keys, side, part, options, floats[1], d)
+                blend(new, ranks, chosen[:number], keys, side, part, options, floats[1], d)

@@ -111,11 +111,6 @@ def _rotate(table: Floats, matrix: Floats, count: int, out: Floats) -> None:
 
 
 @helper
-def _sort(z: Floats, keys: Ints, values: Floats, slots: Ints) -> None:
-    sort_within(z, -_REACH, _REACH, keys, values, slots)
-
-
-@helper
 def _resampled(x: Floats, room: Floats) -> Floats:
     """Return the quantiles of a sorted sample at as many even levels as `room` has places."""
     if x.size == room.size:
@@ -195,11 +190,11 @@ def _mbcn(
             _rotate(f, forth[turn], n_f, turned_f)
             for j in range(columns):
                 z_h, z_f = turned_h[j][:n_h], turned_f[j][:n_f]
-                _sort(turned_o[j][:n_o], keys, sorted_o, slots)
-                _sort(z_h, keys, sorted_h, slots)
+                sort_within(turned_o[j][:n_o], -_REACH, _REACH, keys, sorted_o, slots)
+                sort_within(z_h, -_REACH, _REACH, keys, sorted_h, slots)
                 q_o = _resampled(sorted_o[:n_o], room[4][:n_h])
                 _put(q_o, slots, z_h)
-                _sort(z_f, keys, sorted_f, slots)
+                sort_within(z_f, -_REACH, _REACH, keys, sorted_f, slots)
                 if n_f != n_h:
                     q_o = _resampled(sorted_o[:n_o], room[4][:n_f])
                 q_h = _resampled(sorted_h[:n_h], room[5][:n_f])
