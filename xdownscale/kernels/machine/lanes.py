@@ -146,6 +146,18 @@ def where(_: Any, flags: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def upper_bits(_: Any, x: Any, dropped: Any) -> Any:
+    """Return the 32 bits of floats that lie above the `dropped` lowest."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        bits = builder.bitcast(given[0], ir.VectorType(ir.IntType(64), LANES))
+        kept = builder.lshr(bits, _spread(builder, given[1]))
+        return builder.trunc(kept, ir.VectorType(_INDEX, LANES))
+
+    return INTS(FLOATS, types.int64), generate
+
+
+@intrinsic
 def preceding(_: Any, earlier: Any, x: Any) -> Any:
     """Return the value before each of `x`, which follow on `earlier`."""
 

@@ -23,12 +23,14 @@ from .lanes import (
     preceding,
     store,
     to_ints,
+    upper_bits,
     where,
 )
 from .networks import sort_keys
 from .vector import KEY_LANES, LANES, at, keep_eight, prefetch
 
 _LAST = 2**31 - 1  # the key of a missing value
+_AHEAD = 40  # days, which the next batch is likely to need
 _LEAST = KEY_LANES * 8
 
 
@@ -92,8 +94,10 @@ def sort_by_keys(x: Floats, keys: Ints, count: int, values: Floats, slots: Ints)
     """
     bits = key_bits(x.size)
     rows, mask = 1 << (bits - 4), (1 << bits) - 1
-    for i in range(np.uint64(x.size), np.uint64(1 << bits)):
-        keys[i] = _LAST
+    first = x.size & -LANES
+    while first < 1 << bits:
+        store(keys, first, where(counting(first) < x.size, load(keys, first), _LAST))
+        first += LANES
     sort_keys(keys, rows)
     first = 0
     while first < count:  # eight keys of a column at a time
@@ -177,23 +181,38 @@ def sort_batch(
     series: Floats, days: Ints, keys: Ints, spare: Floats, values: Floats, slots: Ints
 ) -> int:
     """Stably sort the valid ``series[days]`` into `values`, with their `slots`; count them."""
-    n = count = days.size
+    n, count, i = days.size, 0, 0
     bits = key_bits(n)
-    pick(series, days, spare)
-    low, high = ends(spare[:n])
-    if low > high:
+    held, lows, highs = eight(np.nan), eight(np.inf), eight(-np.inf)
+    while i < n:
+        if i + LANES <= n:
+            first = np.int64(at(days, i))
+            in_a_row = count_of(load(days, i) == counting(first)) == LANES
+            held = load(series, first) if in_a_row else gather(series, days, i)
+            prefetch(series, first + _AHEAD)
+            store(spare, i, held)
+        else:
+            held = eight(np.nan)
+            for k in range(i, n):
+                spare[k] = at(series, at(days, k))
+                held = where(counting(i) == k, eight(at(spare, k)), held)
+        lows, highs = where(held < lows, held, lows), where(held > highs, held, highs)
+        count, i = count + count_of(held == held), i + LANES
+    low, high = least(lows), greatest(highs)
+    if count == 0:
         return 0
     # A range from about 0 may be rain, which crowds the lower end: its places are logarithmic.
     crowded = abs(low) < 1e-3 * high
     floor, shift = (2.0**-31, 25 + bits) if crowded else (1.0, 20 + bits)
-    scale, origin = 0.999 / (high - low + 1e-300), np.float64(floor).view(np.int64)
-    for i in range(n):
-        rough = (np.float64((spare[i] - low) * scale + floor).view(np.int64) - origin) >> shift
-        keys[i] = ((rough << bits) | i) - 2**31 if spare[i] == spare[i] else _LAST
-        count -= spare[i] != spare[i]
-    for i in range(count // LANES):  # these arrive while the network runs
-        prefetch(values, i * LANES)
-        prefetch(slots, i * LANES)
+    scale, origin = 0.999 / (high - low + 1e-300), upper_bits(eight(floor), shift)
+    last, i = held, 0
+    while i < n:
+        held = load(spare, i) if i + LANES <= n else last
+        rough = upper_bits((held - low) * scale + floor, shift) - origin
+        store(keys, i, where(held == held, rough * (1 << bits) + counting(i - 2**31), _LAST))
+        prefetch(values, i)  # these arrive while the network runs
+        prefetch(slots, i)
+        i += LANES
     sort_by_keys(spare[:n], keys, count, values, slots)
     return count
 
@@ -210,8 +229,6 @@ def sort_each(
     counts: Ints,
 ) -> None:
     """Sort every batch ``series[days[starts[p] : starts[p + 1]]]``."""
-    for i in range(series.size // LANES):
-        prefetch(series, i * LANES)
     for batch in range(counts.size):
         a, b = starts[batch], starts[batch + 1]
         counts[batch] = sort_batch(series, days[a:b], keys, spare, values[a:b], slots[a:b])

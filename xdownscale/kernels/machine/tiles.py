@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from .compile import Floats, Ints, entry
 from .gathers import turn_eight
-from .vector import LANES, prefetch
+from .vector import LANES, prefetch, prefetch_far
 
 _CELLS = 16  # of float32, one cache line of an array stored time first
 _TILE_VALUES = 2**21
@@ -60,9 +60,11 @@ def _load_neighbours(
     rows, size = tile.shape
     for k in range((size + LANES - 1) // LANES):
         start = min(k * LANES, size - LANES)
-        for t in range(start + 32, start + 32 + LANES):
-            prefetch(source, (first, t))
-            prefetch(source, (first + rows - 1, t))
+        for t in range(start + 96, start + 96 + LANES):
+            prefetch_far(source, (first, t))
+            prefetch_far(source, (first + rows - 1, t))
+        for i in range(rows):
+            prefetch(tile, (i, start + 32))
         for j in range((rows + LANES - 1) // LANES):
             i = min(j * LANES, rows - LANES)
             turn_eight(source, first + i, start, scale, offset, tile, i)

@@ -187,17 +187,23 @@ def at(_: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, types.intp), generate
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start fetching ``array[index]``, which need not exist."""
+def _fetching(locality: int) -> Any:
+    @intrinsic
+    def fetch(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+            held = context.make_array(array)(context, builder, given[0])
+            place = builder.bitcast(held.data, ir.IntType(8).as_pointer())
+            for axis in range(array.ndim):
+                along = builder.extract_value(given[1], axis) if array.ndim > 1 else given[1]
+                stride = builder.extract_value(held.strides, axis)
+                place = builder.gep(place, [builder.mul(stride, along)])
+            hints = map(_INDEX, (0, locality, 1))
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, *hints])
 
-    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        held = context.make_array(array)(context, builder, given[0])
-        place = builder.bitcast(held.data, ir.IntType(8).as_pointer())
-        for axis in range(array.ndim):
-            along = builder.extract_value(given[1], axis) if array.ndim > 1 else given[1]
-            stride = builder.extract_value(held.strides, axis)
-            place = builder.gep(place, [builder.mul(stride, along)])
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, *map(_INDEX, (0, 3, 1))])
+        return types.void(array, index), generate
 
-    return types.void(array, index), generate
+    return fetch
+
+
+#: Start fetching ``array[index]``, which need not exist: to the nearest cache, or to the second.
+prefetch, prefetch_far = _fetching(3), _fetching(2)
