@@ -33,26 +33,39 @@ class Example(NamedTuple):
     truth: xr.Dataset
 
 
-def _field(seed: tuple[int, ...], days: Any, y: Floats, x: Floats, blur: float) -> Floats:
-    """Return unit-variance weather: a few waves in space whose amplitudes remember past days.
-
-    A value depends on its day and place alone, so any chunk can be made by itself.
-    """
+@functools.lru_cache(4)
+def _amplitudes(seed: tuple[int, ...], dates: bytes) -> Floats:
+    """Return each wave's amplitude on some days. Variables and offsets ask for the same."""
+    days = np.frombuffer(dates, np.int64)
     start = int(days[0]) - len(_MEMORY) + 1
     blocks = range(start // 1024, int(days[-1]) // 1024 + 1)
     noise = np.concatenate(
         [np.random.default_rng([*seed, block]).normal(size=(1024, 2 * _WAVES)) for block in blocks]
     )
     rows = days - blocks[0] * 1024
-    amplitudes = sum(weight * noise[rows - lag] for lag, weight in enumerate(_MEMORY))
+    total = sum(weight * noise.take(rows - lag, axis=0) for lag, weight in enumerate(_MEMORY))
+    return np.ascontiguousarray(np.transpose(total))
+
+
+def _field(seed: tuple[int, ...], days: Any, y: Floats, x: Floats, blur: float) -> Floats:
+    """Return unit-variance weather: a few waves in space whose amplitudes remember past days.
+
+    A value depends on its day and place alone, so any chunk can be made by itself.
+    """
+    amplitudes = _amplitudes(seed, np.asarray(days, np.int64).tobytes())
     length, angle = 0.15 * 1.5 ** np.arange(_WAVES), 2.4 * np.arange(_WAVES) + seed[-1]
     size = length**-0.5 / np.sqrt((1 / length).sum()) * np.exp(-((length * blur) ** 2) / 2)
-    field = np.zeros((len(days), len(y), len(x)))
+    waves = []
     for k in range(_WAVES):
         phase = length[k] * (np.sin(angle[k]) * y[:, None] + np.cos(angle[k]) * x)
-        for j, wave in enumerate((np.cos(phase), np.sin(phase))):
-            field += np.asarray(amplitudes)[:, 2 * k + j, None, None] * (size[k] * wave)
-    return field
+        waves += [(size[k] * wave).reshape(-1, 1) for wave in (np.cos(phase), np.sin(phase))]
+    field, step = np.empty((len(days), len(y) * len(x))), max(2**15 // len(days), 1)
+    for some in (slice(i, i + step) for i in range(0, field.shape[1], step)):  # within the cache
+        total = waves[0][some] * amplitudes[0]
+        for wave, amplitude in zip(waves[1:], amplitudes[1:], strict=True):
+            total += wave[some] * amplitude
+        field[:, some] = total.T
+    return field.reshape(len(days), len(y), len(x))
 
 
 def daily_values(
@@ -84,8 +97,9 @@ def daily_values(
         weather = 0.8 * _field((*seed, 1), days, y, x, blur) - 0.6 * low * summer
         values = 14 - 0.5 * y[:, None] - 6 * relief + 9 * summer + warming * (1 + 0.15 * summer)
         values = values + weather * (3.2 - 0.6 * summer) * (0.8 if model else 0.7 + 0.5 * relief)
-        half_range = (4 + summer) * np.exp(-0.25 * low) * (0.75 if model else 1)
-        values = values + {"tas": 0, "tasmin": -1, "tasmax": 1}[name] * half_range
+        if name != "tas":
+            half_range = (4 + summer) * np.exp(-0.25 * low) * (0.75 if model else 1)
+            values = values + {"tasmin": -1, "tasmax": 1}[name] * half_range
         values = values + (273.15 - 2 + 1.2 * summer) * model
     return np.asarray(values, np.float32)
 
