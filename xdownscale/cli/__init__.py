@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import gc
 import io
 import logging
 import sys
@@ -12,12 +13,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .._version import VERSION
+from ..accessors.base import late
 from ..inputs.datasets import LOG
-from ..inputs.messages import InputError
-from . import adjust, climdex, demo, inspect, skill, study
-from .common import one_line
+from ..inputs.messages import InputError, one_line
 
 __all__ = ["main"]
+_COMMANDS = ("demo", "adjust", "study", "skill", "climdex", "inspect")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -28,14 +29,15 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(first: str | None = None) -> argparse.ArgumentParser:
+    """Load all commands, or only the one that the `first` argument names."""
     parser = _Parser(
         prog="xdownscale", description="Bias adjustment, downscaling and skill scores."
     )
     parser.add_argument("--version", action="version", version=f"xdownscale {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, adjust, study, skill, climdex, inspect):
-        name = module.__name__.rsplit(".", 1)[-1]
+    for name in [first] if first in _COMMANDS else _COMMANDS:
+        module = late(f"cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
@@ -73,7 +75,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as notes, _telling():
             warnings.simplefilter("always", UserWarning)
-            parsed = _parser().parse_args(arguments)
+            words = sys.argv[1:] if arguments is None else arguments
+            parsed = _parser(*words[:1]).parse_args(words)
             parsed.run(parsed)
     except (ValueError, OSError, ImportError) as error:
         _say("error", error)
@@ -85,3 +88,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for message in dict.fromkeys(str(note.message) for note in notes):
         _say("warning", message)
     return 0
+
+
+def command() -> int:
+    """Run the command as a process of its own, which then ends without a search for garbage."""
+    status = main()
+    gc.freeze()
+    return status

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from ..files.locations import Location
-from ..inputs.messages import InputError
+from ..inputs.messages import InputError, one_line
 from ..methods.catalogue import METHODS
 from ..methods.options import checked
 from ..reading import opening
@@ -57,7 +57,7 @@ def _report(
     given = {"result": result} | {role: series[role] for role in ("obs", "hist", "sim")}
     report = audited(given, parsed.method, flags.given(parsed), rename, folder)
     report.save(parsed.report, overwrite=parsed.overwrite)
-    print(f"Wrote the report to {common.one_line(parsed.report)}")
+    print(f"Wrote the report to {one_line(parsed.report)}")
 
 
 def run(parsed: argparse.Namespace) -> None:

@@ -18,7 +18,7 @@ from dask.system import CPU_COUNT
 from ..accessors.downscale import Downscale
 from ..files.locations import Location
 from ..inputs.limits import counted
-from ..inputs.messages import AssumptionWarning, InputError, listed, warn
+from ..inputs.messages import AssumptionWarning, InputError, listed, one_line, warn
 from ..reading import opening
 from ..writing import exporting
 from ..writing.staging import scratch
@@ -35,11 +35,6 @@ _OTHER_FORMATS = frozenset(
     )
     for suffix in suffixes.split()
 )
-
-
-def one_line(text: object) -> str:
-    """Keep text from users' files from steering the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(str(text).split()))
 
 
 def period(text: str) -> tuple[str, str]:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..inputs.messages import one_line
 from ..inputs.time.calendars import time_dim
 from ..reading import opening
 from ..reading.tables.reading import PREFIX
 from . import inputs
-from .common import one_line
 from .tables import print_table
 
 _SERIES = 8  # shown side by side

@@ -10,12 +10,11 @@ import numpy as np
 import xarray as xr
 from dask.utils import format_bytes
 
-from ..inputs.messages import InputError, listed
+from ..inputs.messages import InputError, listed, one_line
 from ..inputs.time.calendars import axis_of
 from ..methods.calls import downscale
 from ..reading.runs.opening import open_runs
 from . import flags, stations
-from .common import one_line
 
 Years = tuple[int, int]
 #: A run must have this share of the years of training.

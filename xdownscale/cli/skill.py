@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from ..inputs.datasets import history, merged, shared_variables
-from ..inputs.messages import InputError
+from ..inputs.messages import InputError, one_line
 from ..inputs.pairing import Paired, noted
 from ..reports.document import Report
 from ..reports.making import scored
@@ -53,7 +53,7 @@ def run(parsed: argparse.Namespace) -> None:
         scores = scratch.computed(scores, folder)
         page = report.page(series, scores, folder, group) if parsed.report else None
     for name, each in scores.items():
-        print(f"{common.one_line(name)}, over all cells")
+        print(f"{one_line(name)}, over all cells")
         print_table(score_rows(each.drop_dims("category", errors="ignore")))
         print()
     if parsed.baseline:
@@ -65,4 +65,4 @@ def run(parsed: argparse.Namespace) -> None:
         common.write(noted(result, paired.notes), parsed.out, overwrite=parsed.overwrite, **store)
     if page is not None:
         Report(page).save(parsed.report, overwrite=parsed.overwrite)
-        print(f"Wrote the report to {common.one_line(parsed.report)}")
+        print(f"Wrote the report to {one_line(parsed.report)}")

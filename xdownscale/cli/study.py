@@ -16,7 +16,7 @@ from ..accessors.skill import Skill
 from ..accessors.trees import DownscaleTree
 from ..files.locations import Location
 from ..inputs.datasets import shared_variables
-from ..inputs.messages import InputError, LeftOutWarning
+from ..inputs.messages import InputError, LeftOutWarning, one_line
 from ..inputs.pairing import Paired
 from ..methods.catalogue import METHODS
 from ..methods.options import checked
@@ -159,17 +159,17 @@ def _answer(parsed: argparse.Namespace, plan: Plan, levels: xr.Dataset | None) -
     changes = ensembles.change(tree, base=base, periods=parsed.periods, levels=levels)
     summary = ensembles.summary(changes)
     for said in answers.sentences(changes, summary, base).values():
-        print(*map(common.one_line, said), sep="\n")
+        print(*map(one_line, said), sep="\n")
     if parsed.summary:
         exporting.to_file(summary, Path(Location.of(parsed.summary).path))
-        print(f"Wrote the summary to {common.one_line(parsed.summary)}")
+        print(f"Wrote the summary to {one_line(parsed.summary)}")
     if parsed.report:
         from ..reports import study
 
         done = study.Done(parsed.method, flags.given(parsed), plan.training, base, plan.left_out)
         page = study.page(done, tree, changes, summary, levels, audits)
         Report(page).save(parsed.report, overwrite=True)
-        print(f"Wrote the report to {common.one_line(parsed.report)}")
+        print(f"Wrote the report to {one_line(parsed.report)}")
 
 
 def run(parsed: argparse.Namespace) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .common import one_line
+from ..inputs.messages import one_line
 
 Rows = list[list[str]]
 

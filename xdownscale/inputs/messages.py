@@ -130,3 +130,8 @@ def year_span(name: str, value: Any) -> tuple[int, int]:
 def names(value: Any) -> tuple[str, ...]:
     """Read None, one name or several as a tuple."""
     return () if value is None else (value,) if isinstance(value, str) else tuple(value)
+
+
+def one_line(text: object) -> str:
+    """Keep text from users' files from steering the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(str(text).split()))

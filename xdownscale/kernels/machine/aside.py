@@ -14,14 +14,15 @@ import numba
 
 from .compile import Gufunc
 
-#: An empty module stands for the package, whose own would import xarray.
+#: An empty module stands for the package, whose own would import xarray. Numba would import SciPy.
 _PROGRAM = """
 import sys
 folder, separator, paths, *names = sys.argv[1:]
 sys.path[:] = paths.split(separator)
-import importlib, types
+import gc, importlib, types
+gc.disable()
 package = sys.modules["xdownscale"] = types.ModuleType("xdownscale")
-package.__path__ = [folder]
+package.__path__, sys.modules["scipy"] = [folder], None
 for name in names:
     module, kernel = name.rsplit(".", 1)
     getattr(importlib.import_module(module), kernel).build()
@@ -41,10 +42,11 @@ def _start(names: list[str]) -> subprocess.Popen[bytes] | None:
 
 
 @contextlib.contextmanager
-def compiling_aside(kernels: Sequence[Gufunc]) -> Iterator[None]:
+def compiling_aside(kernels: Sequence[Gufunc], meanwhile: Sequence[Gufunc] = ()) -> Iterator[None]:
     """Have `kernels` compiled in this order, if they need it and there is a second core.
 
-    The first call of each waits for it. Whatever the other process fails at is compiled here.
+    The first call of each waits for it, after compiling those of `meanwhile`, which will be
+    needed too. Whatever the other process fails at is compiled here.
     """
     spare_core = numba.config.NUMBA_NUM_THREADS > 1  # type: ignore[attr-defined]
     wanted = {f"{k.__module__}.{k.__name__}": k for k in kernels if spare_core and k.uncached()}
@@ -54,6 +56,8 @@ def compiling_aside(kernels: Sequence[Gufunc]) -> Iterator[None]:
     done: set[bytes] = set()
 
     def wait_for(name: str) -> None:
+        for kernel in meanwhile:
+            kernel.build()
         while name.encode() not in done and other.stdout and (line := other.stdout.readline()):
             done.add(line.strip())
 

@@ -42,13 +42,17 @@ FORMULAS = {
 _walkers: dict[Variant, Gufunc] = {}
 
 
+def kernel_of(variant: Variant) -> Gufunc:
+    """Return the one kernel of a variant."""
+    if variant not in _walkers:  # of two threads' walkers, only the first is ever compiled
+        _walkers.setdefault(variant, walker(FORMULAS[variant.method][variant.kind], variant))
+    return _walkers[variant]
+
+
 def _walker(method: str, plan: Plan, options: Options) -> Gufunc:
     kind = "bounded" if options.bounded else "multiplicative" if options.trace >= 0 else "additive"
     tails = options.mask or options.tails not in (NO_TAILS, CHANGE)  # which is part of the formula
-    variant = Variant(method, kind, bool(tails), len(plan.blocks) > 1, plan.stretch > 0)
-    if variant not in _walkers:  # of two threads' walkers, only the first is ever compiled
-        _walkers.setdefault(variant, walker(FORMULAS[method][kind], variant))
-    return _walkers[variant]
+    return kernel_of(Variant(method, kind, bool(tails), len(plan.blocks) > 1, plan.stretch > 0))
 
 
 def map_quantiles(
