@@ -203,6 +203,17 @@ def _join_variable(name: Hashable, parts: Files) -> xr.DataArray:
     return joined.transpose(time, ...)
 
 
+def _places(index: Any, dates: Any) -> Any:
+    """Find dates in an index, or give -1. Hashing a model's dates is slow, and seldom needed."""
+    whole, own = index.values, dates.values
+    if own.size and own.dtype == whole.dtype == object:
+        with contextlib.suppress(TypeError):  # of another calendar
+            first = int(np.searchsorted(whole, own[0]))
+            if whole[first : first + own.size].tobytes() == own.tobytes():  # the very same objects
+                return np.arange(first, first + own.size)
+    return index.get_indexer(dates)
+
+
 def _with_time_bounds(merged: xr.Dataset, datasets: list[xr.Dataset]) -> xr.Dataset:
     """Keep the time bounds, if the files give one pair for every step."""
     if (time := time_dim(merged)) is None:
@@ -216,10 +227,11 @@ def _with_time_bounds(merged: xr.Dataset, datasets: list[xr.Dataset]) -> xr.Data
         return merged
     values, known = np.empty((len(index), given[0].shape[1]), given[0].dtype), np.zeros(len(index))
     for bounds in given:
-        rows = index.get_indexer(bounds.indexes[time])
-        if (rows < 0).any() or (values[rows] != bounds.values)[known[rows] > 0].any():
+        rows, own = _places(index, bounds.indexes[time]), bounds.values
+        again = known[rows] > 0
+        if (rows < 0).any() or (values[rows[again]] != own[again]).any():
             return merged
-        values[rows], known[rows] = bounds.values, 1
+        values[rows], known[rows] = own, 1
     if known.all() and values.dtype.kind in "MO":
         axis.attrs["bounds"] = given[0].name
         # As a coordinate, arithmetic and reductions pass it by.
@@ -271,8 +283,10 @@ def _warn_of_gaps(joined: Sequence[xr.DataArray], by_variable: Mapping[Any, File
         if len(parts) > 1 and time is not None:
             with contextlib.suppress(InputError):  # what is no regular series has no gaps
                 axis = read_time(array[time], "time")[1]
-                starts = [d.indexes[time].min() for _, d in parts if d.sizes[time]]
-                seams = np.unique(axis.index.get_indexer(starts))
+                dates = [d.indexes[time] for _, d in parts if d.sizes[time]]
+                seams = np.unique(
+                    [_places(axis.index, own[[own.values.argmin()]]) for own in dates]
+                )
                 said.append(periods.gaps(array.name, axis, seams[seams > 0]))
     if gaps := list(filter(None, said)):
         warn(f"{' '.join(gaps[:4])} A file may be missing.", LeftOutWarning)

@@ -354,7 +354,8 @@ def open(
         coder = xr.coders.CFDatetimeCoder(use_cftime=True)  # some dates are beyond NumPy's range
         parts = [p for at in places for p in _open(at, table, group=group, decode_times=coder)]
     warn_unused(table, [part.dataset.attrs for part in parts])
-    dataset = _renamed(_joined(parts), rename)
+    with uncollected():  # the bounds of time are many dates again
+        dataset = _renamed(_joined(parts), rename)
     for name, given in (units or {}).items():
         name = name if name in dataset.data_vars else (rename or {}).get(name, name)
         if name not in dataset.data_vars:
