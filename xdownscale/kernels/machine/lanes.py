@@ -1,6 +1,6 @@
 """Eight numbers as one value in a kernel, whose arithmetic gives the bits that a plain loop would.
 
-They take ``+ - * /``, `abs`, `math.sqrt`, comparisons, and ``& |`` between flags. A single number
+They take ``+ - * / <<``, `abs`, `math.sqrt`, comparisons, and ``& |`` between flags. A single number
 goes to all eight lanes. Arrays are contiguous, and an index counts from their start.
 """
 
@@ -71,6 +71,7 @@ _operator("add iadd", "fadd", "add")
 _operator("sub isub", "fsub", "sub")
 _operator("mul imul", "fmul", "mul")
 _operator("truediv", "fdiv", "")
+_operator("lshift", "", "shl")
 _operator("and_ iand", "", "and_")
 _operator("or_ ior", "", "or_")
 for _name, _test in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():

@@ -140,12 +140,12 @@ def sort_within(
     bits = key_bits(x.size)
     half = np.float64(1 << (31 - bits))
     scale, middle = 2 * half / (high - low + 1e-290), (low + high) / 2
+    places = counting(0)
     for i in range(0, x.size, LANES):
         rough = (load(x, i) - middle) * scale
         rough = where(rough > -half, rough, -half)
-        store(
-            keys, i, to_ints(where(rough < half - 2, rough, half - 2)) * (1 << bits) + counting(i)
-        )
+        store(keys, i, (to_ints(where(rough < half - 2, rough, half - 2)) << bits) | places)
+        places += LANES
     sort_by_keys(x, keys, x.size, values, slots)
 
 
@@ -205,14 +205,14 @@ def sort_batch(
     crowded = abs(low) < 1e-3 * high
     floor, shift = (2.0**-31, 25 + bits) if crowded else (1.0, 20 + bits)
     scale, origin = 0.999 / (high - low + 1e-300), upper_bits(eight(floor), shift)
-    last, i = held, 0
+    last, i, places = held, 0, counting(-(2**31))
     while i < n:
         held = load(spare, i) if i + LANES <= n else last
         rough = upper_bits((held - low) * scale + floor, shift) - origin
-        store(keys, i, where(held == held, rough * (1 << bits) + counting(i - 2**31), _LAST))
+        store(keys, i, where(held == held, (rough << bits) + places, _LAST))
         prefetch(values, i)  # these arrive while the network runs
         prefetch(slots, i)
-        i += LANES
+        i, places = i + LANES, places + LANES
     sort_by_keys(spare[:n], keys, count, values, slots)
     return count
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...machine.compile import Floats, Ints, gufunc, helper, summing
 from ...machine.gathers import scatter_eight
+from ...machine.lanes import Eight, load, store
 from ...machine.sorting import aligned, aligned_floats, padded, pick, sort_batch, sort_within
 from ...machine.tiles import scratch
 from ...machine.vector import LANES, at
@@ -90,7 +91,7 @@ def _three(x: Floats, first: int) -> Three:
 
 
 @helper
-def _dot(a: Three, b: Three) -> float:
+def _dot(a: Three, b: tuple[Eight, Eight, Eight]) -> Eight:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
@@ -102,12 +103,18 @@ def _rotate(table: Floats, matrix: Floats, count: int, out: Floats) -> None:
         for k in range(0, len(matrix), 3):
             a, b, c = table[k], table[k + 1], table[k + 2]
             u, v, w = _three(matrix[j], k), _three(matrix[j + 1], k), _three(matrix[j + 2], k)
-            for i in range(count):
-                day = a[i], b[i], c[i]
+            for i in range(0, count, LANES):
+                days = load(a, i), load(b, i), load(c, i)
+                first, second, third = _dot(u, days), _dot(v, days), _dot(w, days)
                 if k:
-                    x[i], y[i], z[i] = x[i] + _dot(u, day), y[i] + _dot(v, day), z[i] + _dot(w, day)
-                else:
-                    x[i], y[i], z[i] = _dot(u, day), _dot(v, day), _dot(w, day)
+                    first, second, third = (
+                        load(x, i) + first,
+                        load(y, i) + second,
+                        load(z, i) + third,
+                    )
+                store(x, i, first)
+                store(y, i, second)
+                store(z, i, third)
 
 
 @helper
@@ -154,8 +161,8 @@ def _mbcn(
     out: Floats,
 ) -> None:
     o, h, f = tables[0], tables[1], tables[2]
-    turned_o, turned_h, turned_f = tables[3], tables[4], tables[5]
-    spare, sorted_o, sorted_h, sorted_f = room[0], room[1], room[2], room[3]
+    turned, all_o, all_h = tables[3], tables[4], tables[5]
+    spare, sorted_o, sorted_f = room[0], room[1], room[2]
     every, slots, taken, columns = places[0], places[1], places[2], live.size
     for i in range(every.size):
         every[i] = i
@@ -171,7 +178,7 @@ def _mbcn(
         n_o, n_h = _gather(obs, of_o, live, o, taken), _gather(hist, of_h, live, h, taken)
         kept = n_f = _gather(sim, of_f, live, f, taken)
         if edge[4] < edge[3]:
-            kept = _gather(sim, days[edge[2] : edge[4]], live, turned_f, slots)
+            kept = _gather(sim, days[edge[2] : edge[4]], live, turned, slots)
         if (
             n_o < max(2, min(_ENOUGH, of_o.size // 2))
             or n_h < max(2, min(_ENOUGH, of_h.size // 2))
@@ -184,25 +191,26 @@ def _mbcn(
         for j in range(columns):
             _standardise(o[j][:n_o], o[j][:0])
             _standardise(h[j][:n_h], f[j][:n_f])
-        for turn in range(forth.shape[0]):
-            _rotate(o, forth[turn], n_o, turned_o)
-            _rotate(h, forth[turn], n_h, turned_h)
-            _rotate(f, forth[turn], n_f, turned_f)
+        for turn in range(forth.shape[0]):  # one sample at a time, which then stays in the cache
+            _rotate(o, forth[turn], n_o, turned)
             for j in range(columns):
-                z_h, z_f = turned_h[j][:n_h], turned_f[j][:n_f]
-                sort_within(turned_o[j][:n_o], -_REACH, _REACH, keys, sorted_o, slots)
-                sort_within(z_h, -_REACH, _REACH, keys, sorted_h, slots)
-                q_o = _resampled(sorted_o[:n_o], room[4][:n_h])
-                _put(q_o, slots, z_h)
-                sort_within(z_f, -_REACH, _REACH, keys, sorted_f, slots)
-                if n_f != n_h:
-                    q_o = _resampled(sorted_o[:n_o], room[4][:n_f])
-                q_h = _resampled(sorted_h[:n_h], room[5][:n_f])
-                for i in range(n_f):
-                    sorted_f[i] += q_o[i] - q_h[i]
-                _put(sorted_f, slots, z_f)
-            _rotate(turned_h, back[turn], n_h, h)
-            _rotate(turned_f, back[turn], n_f, f)
+                sort_within(turned[j][:n_o], -_REACH, _REACH, keys, all_o[j], slots)
+            _rotate(h, forth[turn], n_h, turned)
+            for j in range(columns):
+                z = turned[j][:n_h]
+                sort_within(z, -_REACH, _REACH, keys, all_h[j], slots)
+                _put(_resampled(all_o[j][:n_o], room[3][:n_h]), slots, z)
+            _rotate(turned, back[turn], n_h, h)
+            _rotate(f, forth[turn], n_f, turned)
+            for j in range(columns):
+                z = turned[j][:n_f]
+                sort_within(z, -_REACH, _REACH, keys, sorted_f, slots)
+                q_o = _resampled(all_o[j][:n_o], room[3][:n_f])
+                q_h = _resampled(all_h[j][:n_h], room[4][:n_f])
+                for i in range(0, n_f, LANES):
+                    store(sorted_f, i, load(sorted_f, i) + (load(q_o, i) - load(q_h, i)))
+                _put(sorted_f, slots, z)
+            _rotate(turned, back[turn], n_f, f)
         for j in range(columns):
             if live[j]:
                 sort_batch(sim[j], taken[:kept], keys, spare, sorted_o, slots)
@@ -230,7 +238,7 @@ def reorder(
     room = (
         scratch("keys", (padded(longest),), np.int32, aligned),
         tables,
-        scratch("room", (6, longest), float, aligned_floats),
+        scratch("room", (5, longest), float, aligned_floats),
         scratch("places", (3, longest), np.int32),
         scratch("live", (columns,), np.int32),
     )
