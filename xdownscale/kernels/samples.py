@@ -65,13 +65,10 @@ def quantiles(x: Floats, p: Floats, out: Floats) -> None:
 @helper
 def below(x: Floats | Ints, value: float) -> int:
     """Count the sorted `x` that are below `value`."""
-    low, high = 0, x.size
-    while low < high:
-        middle = (low + high) >> 1
-        if at(x, middle) < value:
-            low = middle + 1
-        else:
-            high = middle
+    low, left = 0, x.size
+    while left > 0:  # without a branch that could not be foreseen
+        half = left >> 1
+        low, left = low + ((left - half) & -np.int64(at(x, low + half) < value)), half
     return low
 
 

@@ -1,7 +1,7 @@
 """Eight numbers as one value in a kernel, whose arithmetic gives the bits that a plain loop would.
 
-They take ``+ - * / <<``, `abs`, `math.sqrt`, comparisons, and ``& |`` between flags. A single number
-goes to all eight lanes. Arrays are contiguous, and an index counts from their start.
+They take ``+ - * / <<``, `abs`, `math.sqrt`, comparisons, and ``& |`` between flags. A single
+number goes to all eight lanes. Arrays are contiguous, and an index counts from their start.
 """
 
 from __future__ import annotations

@@ -99,18 +99,12 @@ def sort_by_keys(x: Floats, keys: Ints, count: int, values: Floats, slots: Ints)
         store(keys, first, where(counting(first) < x.size, load(keys, first), _LAST))
         first += LANES
     sort_keys(keys, rows)
-    first = 0
+    budget, first, place, earlier = 8 * count, 0, 0, eight(-np.inf)
     while first < count:  # eight keys of a column at a time
-        place = (first & (rows - 1)) * KEY_LANES + (first >> (bits - 4)) * LANES
+        own, place = place, place + LANES * KEY_LANES
+        place = place if place <= mask else place - mask - 1 + LANES
         if first + LANES <= count:
-            store(slots, first, load(keys, place) & mask)
-        else:
-            for i in range(count - first):
-                slots[first + i] = at(keys, place + i) & mask
-        first += LANES
-    budget, first, earlier = 8 * count, 0, eight(-np.inf)
-    while first < count:
-        if first + LANES <= count:
+            store(slots, first, load(keys, own) & mask)
             held = gather(x, slots, first)
             store(values, first, held)
             if count_of(preceding(earlier, held) > held) == 0:
@@ -118,7 +112,7 @@ def sort_by_keys(x: Floats, keys: Ints, count: int, values: Floats, slots: Ints)
                 continue
         stop = first + LANES if first + LANES < count else count
         while first < stop:
-            slot, j = at(slots, first), first
+            slot, j = at(keys, own + (first & (LANES - 1))) & mask, first
             value = at(x, slot)
             while j > 0 and budget > 0 and at(values, j - 1) > value:
                 values[j], slots[j] = at(values, j - 1), at(slots, j - 1)

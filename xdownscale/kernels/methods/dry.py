@@ -9,7 +9,7 @@ import numpy as np
 
 from ..draws import uniform
 from ..machine.compile import Floats, Ints, helper
-from ..samples import ON_THRESHOLD, below, mean, mean_ratio, quantile
+from ..samples import ON_THRESHOLD, below, mean, mean_ratio, quantile, quantiles
 
 #: With fewer wet days than this, a sample says little of how rain changes.
 FEW = 10
@@ -97,19 +97,21 @@ def top_ratio(o: Floats, h: Floats, trace: float) -> float:
 
 
 @helper
-def dry_in_sim(o: Floats, h: Floats, dry_h: float, dry_f: float, p: float) -> float:
-    """Map a day that is dry in F: D = Q_O(p'), with odds p' = odds p · odds dry_h / odds dry_f.
+def dry_in_sim(o: Floats, h: Floats, dry_h: float, dry_f: float, p: Floats, d: Floats) -> None:
+    """Map days that are dry in F: D = Q_O(p'), with odds p' = odds p · odds dry_h / odds dry_f.
 
     So the odds of a wet day change as the model's do, and what it loses for good is gone.
     """
-    if dry_h == 1:
-        return quantile(o, p)
-    if dry_h == 0 or dry_f == 1:
-        return 0.0
     factor = dry_h * (1 - dry_f) / (dry_f * (1 - dry_h))
     if (1 - dry_h) * h.size < FEW:
         factor = min(factor, 2.0)
-    return quantile(o, _odds_times(p, factor))
+    if dry_h < 1 and (dry_h == 0 or dry_f == 1):
+        for i in range(p.size):
+            d[i] = 0.0
+        return
+    for i in range(p.size):
+        d[i] = p[i] if dry_h == 1 else _odds_times(p[i], factor)
+    quantiles(o, d[: p.size], d)
 
 
 @helper

@@ -17,9 +17,8 @@ import numpy as np
 from ...machine.compile import Floats, helper
 from ...machine.gathers import quantiles_at
 from ...machine.lanes import load, store
-from ...machine.vector import LANES
+from ...machine.vector import LANES, at
 from ...samples import (
-    ON_THRESHOLD,
     below,
     bounded_change,
     mean,
@@ -33,6 +32,7 @@ from ...samples import (
 )
 from ..dry import (
     FEW,
+    dry_days,
     dry_in_obs,
     dry_in_sim,
     dry_share,
@@ -90,8 +90,7 @@ def qm_ratios(
     trace = options.trace
     if trace > 0:
         dry_h, dry_f = dry_share(h, trace), dry_share(f, trace)
-        for i in range(below(x, trace * ON_THRESHOLD)):
-            d[i] = dry_in_sim(o, h, dry_h, dry_f, p[i])
+        dry_in_sim(o, h, dry_h, dry_f, p[: dry_days(x, trace)], d)
 
 
 @helper
@@ -104,12 +103,14 @@ def qdm_ratios(
     size, heavier = top_ratio(o, h, trace), intensity_ratio(h, f, trace)
     most = 2 * max(o[-1], f[-1]) if dry_h > 0 and wet_days(h, trace) < FEW else np.inf
     growth = mean_ratio(mean(f), mean(h), trace) if dry_h == 0 else 1.0
-    for i in range(x.size):
-        observed, modelled = quantile(o, p[i]), quantile(h, p[i])
-        if is_dry(x[i], trace):
-            d[i] = dry_in_sim(o, h, dry_h, dry_f, p[i])
-            d[i] = 0.0 if is_dry(d[i], trace) else d[i] * heavier
-        elif dry_h == 1:
+    dry = dry_days(x, trace)
+    dry_in_sim(o, h, dry_h, dry_f, p[:dry], d)
+    for i in range(dry):
+        d[i] = min(0.0 if is_dry(d[i], trace) else d[i] * heavier, most)
+    quantiles(o, p[dry:], d[dry:])
+    for i in range(dry, x.size):
+        observed, modelled = at(d, i), quantile(h, p[i])
+        if dry_h == 1:
             d[i] = (0.0 if is_dry(observed, trace) else observed) + x[i]
         elif is_dry(observed, trace) and dry_o >= dry_h:
             d[i] = dry_in_obs(f, dry_o, dry_h, dry_f, p[i]) * min(size, 1.0)
