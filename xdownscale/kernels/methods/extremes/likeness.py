@@ -31,11 +31,13 @@ class Spells(NamedTuple):
 
 
 @helper
-def spells(tails: Tails, extent: Extent, yearly: float, seasons: int, room: Ints) -> Spells:
+def spells(
+    tails: Tails, extent: Extent, yearly: float, seasons: int, in_year: Ints, tally: Ints
+) -> Spells:
     """Compare how the yearly number of tail values of sim varies with how it would by chance."""
     alone = together = chance = 0.0
-    in_year, at_time, at_any = room[0], room[1], room[2]
-    times, most = extent.years.shape[1] // seasons, room.shape[1]
+    at_time, at_any = tally[0], tally[1]
+    times, most = extent.years.shape[1] // seasons, tally.shape[1]
     for season in range(seasons):
         joint = 0.0
         for y in range(most):

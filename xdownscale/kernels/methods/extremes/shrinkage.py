@@ -71,11 +71,11 @@ def shrink(
         found = expected = 0.0
         for month in range(12):
             near, near_weight = _around(x, variance, centre, month)
-            found += near * near * near_weight
+            out[month], found = near, found + near * near * near_weight
             expected += 1 - near_weight / weight if near_weight > 0 else 0.0
         kept = 1 - shared * expected / found if found > shared * expected else 0.0
         for i in range(x.size):
-            out[i] = out[i - 12] if i >= 12 else centre + kept * _around(x, variance, centre, i)[0]
+            out[i] = out[i - 12] if i >= 12 else centre + kept * out[i]
         free -= kept * expected / 3
     between = max(_scatter(x, variance, out) - free, 0.0) * unit
     doubted = centre / (1 + weight / shared * (prior + centre * centre)) if count else 0.0

@@ -121,7 +121,7 @@ def room_for(seasons: int, longest: int, ranks: int, years: int) -> tuple[Any, .
         "floats": ((6, pool), np.float64),
         "ints": ((3, pool), np.int32),
         "keys": ((padded(pool),), np.int32, aligned),
-        "by year": ((3, max(years, width)), np.int32),
+        "by year": ((2, years), np.int32),
         "tally": ((2, 3), np.int32),
         "means": ((2, 3), np.float64),
     }
@@ -240,7 +240,7 @@ def smooth_tails(
             same = max(same_weather(tails, OBS, floats[0]), same_weather(tails, SIM, floats[0]))
             clusters = Spells(1.0, 1.0)
             if storms != HIST:  # a trained model has lost the order of its days
-                clusters = spells(tails, extent, yearly, seasons, by_year)
+                clusters = spells(tails, extent, yearly, seasons, ints[0], by_year)
             estimate(tails, extent, seasons == 12, clusters, ratios, found)
             build(tails, extent, found, ratios, powers, room, future)
             if storms != OBS:
