@@ -246,3 +246,19 @@ def test_labelled_rotations_survive_in_a_model(example):
     xr.testing.assert_equal(
         sim.downscale.apply(model), sim.downscale.mbcn(obs, hist, rotations=turns)
     )
+
+
+@pytest.mark.parametrize("count", [2, 4, 5])
+def test_gaps_beside_a_sample_do_not_reach_the_next(count):
+    random, time = np.random.default_rng(count), xr.date_range("2001", "2005-12-31")
+
+    def made():
+        x = random.normal(size=(count, len(time), 3))
+        x[0][random.random(x[0].shape) < 0.3] = np.nan
+        arrays = {f"v{k}": (("time", "cell"), each, {"units": "1"}) for k, each in enumerate(x)}
+        return xr.Dataset(arrays, {"time": time})
+
+    obs, hist, sim = made(), made(), made()
+    joint, alone = sim.downscale.mbcn(obs, hist, iterations=3), sim.downscale.qdm(obs, hist)
+    for name in sim:
+        np.testing.assert_array_equal(np.sort(joint[name], axis=0), np.sort(alone[name], axis=0))

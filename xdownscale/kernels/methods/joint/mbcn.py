@@ -65,6 +65,14 @@ def _gather(x: Floats, days: Ints, live: Ints, table: Floats, taken: Ints) -> in
     return count
 
 
+@helper
+def _clear_beyond(table: Floats, count: int) -> None:
+    """Zero the rest of the last eight days. A NaN there would be rotated into the empty columns."""
+    for j in range(len(table)):
+        for i in range(count, (count + LANES - 1) & -LANES):
+            table[j, i] = 0.0
+
+
 @summing
 def _sum(x: Floats, centre: float, squared: bool) -> float:
     total = 0.0
@@ -188,6 +196,9 @@ def _mbcn(
             continue
         if kept < 2:
             continue
+        _clear_beyond(o, n_o)
+        _clear_beyond(h, n_h)
+        _clear_beyond(f, n_f)
         for j in range(columns):
             _standardise(o[j][:n_o], o[j][:0])
             _standardise(h[j][:n_h], f[j][:n_f])
