@@ -68,7 +68,7 @@ def below(x: Floats | Ints, value: float) -> int:
     low, left = 0, x.size
     while left > 0:  # without a branch that could not be foreseen
         half = left >> 1
-        low, left = low + ((left - half) & -np.int64(at(x, low + half) < value)), half
+        low, left = low + (left - half) * (at(x, low + half) < value), half
     return low
 
 

@@ -48,3 +48,24 @@ def test_a_process_that_outlives_an_upgrade_does_not_cache_its_old_code(tmp_path
     assert run("open(c.__file__, 'w').write('VALUE = 40')") == 3
     assert run("pass") == 40
     assert len(list(tmp_path.glob("cache/**/*.nbc"))) == 1
+
+
+def test_a_cached_kernel_runs_without_loading_the_compiler(tmp_path):
+    program = """
+import sys, numpy as np
+from xdownscale.kernels.scores.extremes import block_maxima
+
+block_maxima(np.array([1.0, 4, 3, 2]), np.array([0, 2, 4]), 1.0, out := np.empty(2))
+print(out, "numba.np.linalg" in sys.modules)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+
+    def run():
+        return subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+
+    assert (run(), run()) == ("[4. 3.] True\n", "[4. 3.] False\n")
+    files = sorted(tmp_path.glob("**/*.nbc"))
+    assert len(files) == 2  # the core, and the loop over cells
+    for file in files:
+        file.write_bytes(b"damaged")
+        assert run().startswith("[4. 3.]")

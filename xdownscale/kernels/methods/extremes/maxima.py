@@ -7,85 +7,18 @@ nearer to the one that has less left out.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...machine.compile import Floats, Ints, helper
-from ...machine.lanes import counting, eight_ints, leading, load, store
-from ...machine.sorting import sort_within
-from ...machine.vector import LANES, at
+from ...machine.vector import at
 from .future import Estimates, has_tail
 from .likeness import Spells
+from .pooling import Pooled, merge
 from .shapes import TILT, lean, outwardness
 from .tails import HIST, OBS, SIM, Extent, Tails
 
 #: The most values a year that are pooled.
 MOST = 18
-#: The highest values are sought so many at a time.
-_STRIDE = 16
-
-
-class Pooled(NamedTuple):
-    """Room for the highest values of all seasons."""
-
-    values: Floats
-    seasons: Ints
-    #: By span of years: the chance that its maximum is at least each value.
-    chances: Floats
-    taken: Ints  # by season
-    terms: Floats  # two rows
-    #: The candidates, season after season: their values, negated, and their seasons.
-    listed: Floats
-    listed_seasons: Ints
-    keys: Ints
-    means: Floats  # by span and role
-
-
-@helper
-def _floor(future: Floats, sizes: Ints, count: int, pooled: Pooled) -> float:
-    """Return a value that `count` values of the tails reach, and few more; or -inf."""
-    taken, heads, floor = pooled.taken, pooled.terms[0], np.inf
-    for g in range(sizes.size):
-        taken[g] = 0
-        heads[g] = future[g, min(_STRIDE, sizes[g]) - 1] if sizes[g] else -np.inf
-    while count > 0 and floor > -np.inf:
-        best, floor = 0, -np.inf
-        for g in range(sizes.size):
-            head = at(heads, g)
-            best, floor = g if head > floor else best, head if head > floor else floor
-        count, taken[best] = count - min(_STRIDE, sizes[best] - taken[best]), taken[best] + _STRIDE
-        reach = min(taken[best] + _STRIDE, sizes[best])
-        heads[best] = future[best, reach - 1] if taken[best] < sizes[best] else -np.inf
-    return floor
-
-
-@helper
-def _merge(future: Floats, sizes: Ints, count: int, pooled: Pooled) -> int:
-    """List at most `count` of the highest values of all seasons, descending; count them.
-
-    Of equals, the first season's comes first.
-    """
-    floor, n, top, bottom = _floor(future, sizes, count, pooled), 0, -np.inf, np.inf
-    for g in range(sizes.size):
-        x, k, number = future[g], 0, LANES
-        while number == LANES:
-            number = leading((load(x, k) >= floor) & (counting(k) < sizes[g]))
-            store(pooled.listed, n + k, load(x, k) * -1.0)
-            store(pooled.listed_seasons, n + k, eight_ints(g))
-            k += number
-        if k:
-            n, top, bottom = n + k, max(top, x[0]), min(bottom, x[k - 1])
-        pooled.taken[g] = k
-    values, seasons = pooled.values, pooled.seasons
-    sort_within(pooled.listed[:n], -top, -bottom, pooled.keys, values, seasons)
-    for i in range(n):
-        seasons[i] = at(pooled.listed_seasons, at(seasons, i))
-    for i in range(0, n, LANES):
-        store(values, i, load(values, i) * -1.0)
-    for i in range(count, n):
-        pooled.taken[seasons[i]] -= 1
-    return min(count, n)
 
 
 @helper
@@ -97,13 +30,8 @@ def _expected(
     Its length is no bias.
     """
     x, near_missed, far_missed = pooled.values, pooled.terms[0], pooled.terms[1]
-    near_chances, far_chances, known, short, long = (
-        pooled.chances[0],
-        pooled.chances[1],
-        0.0,
-        0.0,
-        0.0,
-    )
+    near_chances, far_chances = pooled.chances[0], pooled.chances[1]
+    known = short = long = 0.0
     for g in range(years.size):
         if pooled.taken[g] and years[g] != known:
             known = years[g]
@@ -194,7 +122,7 @@ def settle_maxima(
         for g in range(years.shape[1]):
             longest = max(longest, years[role, g] if has_tail(tails, extent, g) else 0.0)
         own = sizes[role * years.shape[1] : (role + 1) * years.shape[1]]
-        count = _merge(future[role], own, int(rate * longest) + 1, pooled)
+        count = merge(future[role], own, int(rate * longest) + 1, pooled)
         if count < 4:
             return
         means[0, role], means[1, role] = _expected(pooled, count, years[role], far, spell)

@@ -86,7 +86,12 @@ def _sums(tails: Floats, row: int, powers: Floats, room: Abreast) -> None:
 
 @helper
 def describe(
-    tails: Floats, depths: Floats, first: int, powers: Floats, room: Abreast, out: Floats
+    tails: Floats,
+    depths: Floats,
+    first: int | np.integer,
+    powers: Floats,
+    room: Abreast,
+    out: Floats,
 ) -> None:
     """Describe the tails of the roles from `first` on.
 

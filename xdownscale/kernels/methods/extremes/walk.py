@@ -18,7 +18,8 @@ from ..quantile.cdft import tempered
 from .blending import blend
 from .future import Estimates, build, estimate, has_tail, towards_formula
 from .likeness import Spells, same_shape, same_weather, spells, width
-from .maxima import Pooled, settle_maxima
+from .maxima import settle_maxima
+from .pooling import Pooled
 from .shapes import SIZE, Abreast, describe
 from .tails import (
     HIST,
@@ -108,8 +109,9 @@ def _heaviest(days: Ints, d: Floats, keys: Floats, chosen: Ints) -> None:
 
 def room_for(seasons: int, longest: int, ranks: int, years: int) -> tuple[Any, ...]:
     """Return the scratch space of `smooth_tails`, for tails of fewer than `longest` values."""
+    # Eight values, and eight tails, are read at a time.
     width, pool = longest + 2 * LANES, max(seasons * (longest + LANES), ranks) + 2 * LANES
-    shapes = {
+    shapes: dict[str, Any] = {
         "values": ((9 + LANES, seasons, width), np.float64),
         "slots": ((6, seasons, width), np.int32),
         "described": ((6, seasons, 5), np.float64),
@@ -206,7 +208,7 @@ def smooth_tails(
         abreast_sizes[k] = 0
     sides, x = 1 if ratios else 2, series[3]
     for block in range(len(spans)):
-        fresh = SIM
+        fresh = SIM  # the first role whose tails are cut anew
         for g in range(n):
             span = spans[block, g]
             for role in range(3):
