@@ -1,5 +1,7 @@
 """The audit of seasons, of the map as a whole, of texture and of relations. Data are synthetic."""
 
+import warnings
+
 import dask
 import numpy as np
 import pytest
@@ -199,3 +201,15 @@ def test_a_summer_day_as_cold_as_winter(run):
     found = out.skill.audit(*given)
     assert found.flag.sum() == found.flag.sel(check="stray_value")[1, 1] == 1
     assert found.stray_value.sel(figure="result")[1, 1].item() == pytest.approx(-25, abs=2)
+
+
+@pytest.mark.parametrize("method", ["qdm", "cdft"])
+def test_a_desert_s_lightest_showers_may_dry_up(method):
+    random = np.random.default_rng(1)
+    given = synthetic.example(shape=(2, 2), variables="pr", seed=1)[:3]
+    obs, hist, sim = (x.pr.where(random.random(x.pr.shape) < 0.02, 0) for x in given)
+    with warnings.catch_warnings(action="ignore"):
+        out = getattr(sim.downscale, method)(obs, hist)
+        assert (out.skill.audit(obs, hist, sim).stray_months.sel(figure="result") == 0).all()
+        out[-1825:] = out.values[:1825]
+        assert "stray_months" in raised(out.skill.audit(obs, hist, sim).map_flag)

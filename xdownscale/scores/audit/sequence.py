@@ -12,6 +12,16 @@ from .samples import NAN, Floats, Sample
 _FOLLOWS, _STRAYS = 0.85, 0.4
 
 
+def _stays_wet(out: Sample, source: Sample) -> Any:
+    """Mark the source's days that are too heavy to be among those that a method dries up."""
+    heavy = np.zeros(out.size, bool)
+    for number in np.unique(out.slot % 12):
+        own = out.slot % 12 == number
+        if wet := np.count_nonzero(out.values[own] > 0) * 3 // 4:
+            heavy[own] = source.values[own] >= np.sort(source.values[own])[-wet]
+    return heavy
+
+
 def stray_months(out: Sample, source: Sample, ratios: bool, kept: bool) -> Any:
     """Return the share of months, in %, whose weather is not that of the source.
 
@@ -27,6 +37,8 @@ def stray_months(out: Sample, source: Sample, ratios: bool, kept: bool) -> Any:
     varies = yy > 1e-9 * yy.mean()
     found = np.where(varies, xy / np.sqrt(xx * yy), 0)
     judged = (counts >= 20 * out.a_day) & (xx > xx.mean() * (1 if ratios else 0.05))
+    if ratios:  # in a desert, a month's one light shower may rightly go
+        judged &= np.logical_or.reduceat(_stays_wet(out, source), starts)
     if np.sum(judged & varies) < 6:
         return NAN
     if kept and np.median(found[judged & varies]) < _FOLLOWS - 0.15:
