@@ -9,6 +9,7 @@ import xarray as xr
 import xdownscale
 from xdownscale import synthetic
 from xdownscale.cli import main
+from xdownscale.scores.audit import verdict
 
 pytest.importorskip("matplotlib")
 STUDY = "study --runs CMIP6 --obs obs.nc --out study.zarr "
@@ -108,3 +109,11 @@ def test_names_in_files_stay_text_on_the_page(run):
 def test_what_cannot_be_done_is_refused_before_any_work(run, flags, cause):
     assert cause in run(flags, status=2)
     assert not Path("study.zarr").exists()
+
+
+def test_the_audits_are_told_the_kind_that_the_method_was(run, monkeypatch):
+    kinds, align = [], verdict.align
+    monkeypatch.setattr(verdict, "align", lambda *given: kinds.append(given[1]) or align(*given))
+    short = SHORT.replace("tasmax", "pr")
+    run(short + "--models SYN-1 --kind additive --report page.html")
+    assert kinds == ["additive"]

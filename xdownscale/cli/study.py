@@ -15,13 +15,11 @@ from .. import ensembles
 from ..accessors.skill import Skill
 from ..accessors.trees import DownscaleTree
 from ..files.locations import Location
-from ..inputs.datasets import shared_variables
 from ..inputs.messages import InputError, LeftOutWarning, one_line
-from ..inputs.pairing import Paired
 from ..methods.catalogue import METHODS
 from ..methods.options import checked
 from ..reading.runs.opening import open_runs
-from ..reports import answers
+from ..reports import answers, making
 from ..reports.document import Report
 from ..writing import exporting
 from . import common, flags, inputs, planning
@@ -131,13 +129,11 @@ def _indices(run: xr.Dataset, parsed: argparse.Namespace, base: Years) -> xr.Dat
     return xr.merge(found, combine_attrs="override").assign_attrs(refused=" ".join(refusals))
 
 
-def _audit(run: xr.Dataset, given: dict[str, xr.Dataset], rename: Any) -> dict[Any, xr.Dataset]:
+def _audit(run: xr.Dataset, path: str, plan: Plan, options: Any) -> dict[Any, xr.Dataset]:
     import dask
 
-    from ..scores.audit.verdict import audits
-
-    arrays = shared_variables(Paired.of({"result": run} | given, rename).inputs)
-    return dict(dask.compute(audits(arrays))[0])
+    given = {"result": run} | plan.inputs[path]
+    return dict(dask.compute(making.checks(given, options, plan.rename)[1])[0])
 
 
 def _answer(parsed: argparse.Namespace, plan: Plan, levels: xr.Dataset | None) -> None:
@@ -152,9 +148,8 @@ def _answer(parsed: argparse.Namespace, plan: Plan, levels: xr.Dataset | None) -
         if parsed.report:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", LeftOutWarning)
-                audits[path] = answers.flagged(
-                    _audit(written[path], plan.inputs[path], plan.rename)
-                )
+                found = _audit(written[path], path, plan, flags.given(parsed))
+                audits[path] = answers.flagged(found)
     tree = xr.DataTree.from_dict({path: x for path, x in yearly.items() if x.data_vars})
     changes = ensembles.change(tree, base=base, periods=parsed.periods, levels=levels)
     summary = ensembles.summary(changes)

@@ -52,15 +52,23 @@ def _recorded(result: Any) -> tuple[str, dict[str, Any]]:
     return method, {k: v for k, v in options.items() if v != defaults.get(k)}
 
 
+def checks(
+    given: Mapping[str, Any], options: Mapping[str, Any], rename: Rename
+) -> tuple[dict[Hashable, list[xr.DataArray]], dict[Hashable, xr.Dataset]]:
+    """Return the series of each variable, and their lazy audits under a method's `options`."""
+    from ..scores.audit.verdict import audits
+
+    arrays = _by_variable(given, rename)
+    return arrays, audits(arrays, options.get("kind"), pool=options.get("pool"))
+
+
 def audited(
     given: Mapping[str, Any], method: str, options: Mapping[str, Any], rename: Rename, folder: Path
 ) -> Report:
     """Audit the `given` result, obs, hist and sim, with `folder` for temporary files."""
-    from ..scores.audit.verdict import audits
     from . import audit  # it needs the plot extra
 
-    arrays = _by_variable(given, rename)
-    found = audits(arrays, options.get("kind"), pool=options.get("pool"))
+    arrays, found = checks(given, options, rename)
     check_roles(given["obs"], given["hist"], given["sim"], rename)
     return Report(audit.page(method, options, arrays, scratch.computed(found, folder)))
 
