@@ -18,7 +18,7 @@ def littered(number, index):
 
     class Local(threading.local):
         def __setattr__(self, name, value):
-            super().__setattr__(name, Buffers())
+            super().__setattr__(name, Buffers() if name == "buffers" else value)
 
     return Local()
 

@@ -22,6 +22,7 @@ USUAL_NAMES = {
 #: Degrees within which two coordinates are the same: float32 keeps no more of a longitude.
 SAME_PLACE = 5e-5
 _MOST_HALO = 8  # columns
+_DESCRIBED: dict[str, dict[str, list[Hashable]]] = {}
 
 
 @dataclass(frozen=True)
@@ -94,17 +95,26 @@ def around_globe(points: Floats) -> Any:
     return None
 
 
-def find_grid(array: xr.DataArray | xr.Dataset) -> Grid | None:
-    """Find latitude and longitude by CF attributes, by usual names, or from a grid mapping."""
-    time = time_dim(array)
-    fixed = {name: c for name, c in array.coords.variables.items() if time not in c.dims}
-    described: dict[str, list[Hashable]] = {}
-    if any(coord.attrs for coord in fixed.values()):
+def _described(coords: dict[Hashable, xr.Variable]) -> dict[str, list[Hashable]]:
+    """List coordinates by their CF kind. That is slow, and one call asks it of a grid often."""
+    key = repr([(name, c.dims, c.dtype, c.attrs, c.encoding) for name, c in coords.items()])
+    if (found := _DESCRIBED.get(key)) is None:
         import cf_xarray  # noqa: F401
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of bounds variables that a DataArray cannot hold
-            described = xr.Dataset(coords=fixed).cf.coordinates
+            found = xr.Dataset(coords=coords).cf.coordinates
+        if len(_DESCRIBED) > 64:
+            _DESCRIBED.clear()
+        _DESCRIBED[key] = found
+    return found
+
+
+def find_grid(array: xr.DataArray | xr.Dataset) -> Grid | None:
+    """Find latitude and longitude by CF attributes, by usual names, or from a grid mapping."""
+    time = time_dim(array)
+    fixed = {name: c for name, c in array.coords.variables.items() if time not in c.dims}
+    described = _described(fixed) if any(c.attrs for c in fixed.values()) else {}
     found = []
     for key, usual in USUAL_NAMES.items():
         named = [name for name in fixed if str(name).lower() in usual]

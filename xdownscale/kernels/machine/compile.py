@@ -163,6 +163,7 @@ class Gufunc:
     ) -> None:
         self._function, self._types, self._writes = function, types.split(), writes
         self._allocates = allocates
+        self._records = [k for k, kind in enumerate(self._types) if kind == "record"]
         self._built: Any = None
         #: What to wait for before building; see `aside`.
         self.wait: Callable[[], None] | None = None
@@ -174,10 +175,14 @@ class Gufunc:
 
     def __call__(self, *arguments: Any) -> None:
         """Run on all cells."""
-        self.build()
+        if self._built is None:
+            self.build()
+        if len(flat := list(arguments)) != len(self._types):
+            raise ValueError(f"{self.__name__} takes {len(self._types)} arguments.")
+        for k in self._records:
+            flat[k] = flatten(flat[k])
         with np.errstate(all="ignore"):  # NaN is an ordinary value in kernels
-            pairs = zip(arguments, self._types, strict=True)
-            self._built(*(flatten(each) if kind == "record" else each for each, kind in pairs))
+            self._built(*flat)
 
     def uncached(self) -> bool:
         """Tell whether the first call would compile the kernel, and then cache it."""

@@ -6,9 +6,9 @@ import contextlib
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -20,6 +20,7 @@ from .vector import LANES, prefetch, prefetch_far
 _CELLS = 16  # of float32, one cache line of an array stored time first
 _TILE_VALUES = 2**21
 _local = threading.local()
+_Made = TypeVar("_Made")
 
 
 def scratch(
@@ -35,6 +36,14 @@ def scratch(
         view = buffer[:size].reshape(shape)
         held[name] = buffer, view
     return view  # type: ignore[no-any-return]
+
+
+def prepared(make: Callable[..., _Made], *sizes: Hashable) -> _Made:
+    """Return ``make(*sizes)``, which this thread keeps for as long as the sizes stay the same."""
+    known, made = _local.prepared.get(make, (None, None))
+    if known != sizes:
+        _local.prepared[make] = sizes, (made := make(*sizes))
+    return cast(_Made, made)
 
 
 @entry
@@ -168,7 +177,7 @@ def over_cells(
     shares = [deque(tiles[k * each : (k + 1) * each]) for k in range(threads)]
 
     def work(own: int) -> None:
-        _local.buffers = {}
+        _local.buffers, _local.prepared = {}, {}
         try:
             for some, members in _taken(shares, own):
                 series = []
@@ -186,7 +195,7 @@ def over_cells(
                     result,
                 )
         finally:
-            del _local.buffers
+            del _local.buffers, _local.prepared
 
     if threads == 1:
         work(0)

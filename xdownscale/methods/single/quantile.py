@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,6 +79,11 @@ class Steps:
     seasons: Seasons | None
 
 
+@functools.lru_cache(4)
+def _unbounded(options: Options) -> Options:
+    return replace(options, low=-np.inf, high=np.inf)
+
+
 def _run(
     obs: Floats, hist: Floats, sim: Floats, steps: Steps, options: Options, out: Floats
 ) -> None:
@@ -89,7 +95,7 @@ def _run(
         keep = out.shape[1] == seasons.times == 1 and not (seasons.mixed or seasons.windows)
 
     def mapped(options: Options) -> None:
-        free = options if seasons is None else replace(options, low=-np.inf, high=np.inf)
+        free = options if seasons is None else _unbounded(options)
         batches = map_quantiles(tiles[:3], steps.formula, steps.plan, free, tiles[3], keep)
         if seasons is not None:
             seasons.mend([obs, hist, sim], free, out, batches if keep else None)

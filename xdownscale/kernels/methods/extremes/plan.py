@@ -10,6 +10,7 @@ import numpy as np
 
 from ...machine.compile import Floats, Ints
 from ...machine.groups import group_indices, sort_groups
+from ...machine.tiles import prepared
 from ..options import Options
 from .maxima import MOST
 from .shapes import rank_powers
@@ -120,7 +121,9 @@ class Seasons:
         roles: list[Role] = [OBS, HIST, HIST if self.storms == HIST else SIM]
         tables = starts[np.array([*roles, timed])], days, self.spans, self.yearly, self.count
         samples = (x for role in [*roles, 3] for x in ranked[int(role)])
-        room = room_for(own_starts.size - 1, self._longest, self._powers.size, self._years)
+        room = prepared(
+            room_for, own_starts.size - 1, self._longest, self._powers.size, self._years
+        )
         smooth_tails(*samples, *tables, self.storms, self._powers, options, *room, out)
         if wanted is not None:
             keep_totals(wanted, own_days, own_starts, True, options, out)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ...machine.compile import Floats, Gufunc, Ints
 from ...machine.sorting import aligned, aligned_floats, padded
-from ...machine.tiles import scratch
+from ...machine.tiles import prepared, scratch
 from ...machine.vector import KEY_LANES
 from ..options import CHANGE, NO_TAILS, Options, State
 from . import cdft, cdft_grid, formulas
@@ -55,14 +57,9 @@ def _walker(method: str, plan: Plan, options: Options) -> Gufunc:
     return kernel_of(Variant(method, kind, bool(tails), len(plan.blocks) > 1, plan.stretch > 0))
 
 
-def map_quantiles(
-    series: list[Floats], method: str, plan: Plan, options: Options, out: Floats, keep: bool = False
-) -> tuple[Floats, Ints, Ints]:
-    """Sort the batches of a tile of obs, hist and sim, and walk them.
-
-    Return the sorted values, slots and counts. With `keep`, each cell has its own, for one member.
-    """
-    cells = (len(out), 1) * keep
+def _room(plan: Plan, kept: int) -> tuple[tuple[Any, ...], tuple[Floats, Ints, Ints]]:
+    """Return a kernel's scratch space, and the batches in it: of `kept` cells, or one for all."""
+    cells = (kept, 1) if kept else ()
     longest = int((plan.starts[:, 1:] - plan.starts[:, :-1]).max())
     width = -(-longest // KEY_LANES) * KEY_LANES + KEY_LANES
     ints = scratch("ints", (ROWS[1], width), np.int32, aligned)
@@ -74,10 +71,21 @@ def map_quantiles(
     )
     room = (
         scratch("keys", (padded(longest),), np.int32, aligned),
-        *(batch[:, 0] if keep else batch for batch in batches),
+        *(batch[:, 0] if kept else batch for batch in batches),
         scratch("floats", (ROWS[0], width), np.float64, aligned_floats),
         ints,
     )
+    return room, batches
+
+
+def map_quantiles(
+    series: list[Floats], method: str, plan: Plan, options: Options, out: Floats, keep: bool = False
+) -> tuple[Floats, Ints, Ints]:
+    """Sort the batches of a tile of obs, hist and sim, and walk them.
+
+    Return the sorted values, slots and counts. With `keep`, each cell has its own, for one member.
+    """
+    room, batches = prepared(_room, plan, len(out) * keep)
     tables = (
         plan.days,
         plan.starts,

@@ -38,7 +38,7 @@ def _batch(size: float, groups: int, window: int) -> tuple[int, int]:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """Where every window lies in the batches of obs, hist and sim."""
 
