@@ -28,6 +28,8 @@ Index = tuple[int, ...]
 Marks = list[tuple[working.Relayout, Any]]
 #: How many ranges one task asks of an object store at a time.
 CONCURRENT_READS = 32
+#: An array of no more working chunks than this changes its layout in memory.
+IN_MEMORY = 4
 
 
 def block_name(index: Sequence[Any]) -> str:
@@ -196,7 +198,7 @@ def through_files(
     marks = [each for each in working.relayouts(arrays.values()) if not each[1].dtype.hasobject]
     layers: dict[str, Any] = {}
     for mark, source in marks:
-        if mark.name in layers or source.nbytes <= 2 * working.CHUNK_BYTES:
+        if mark.name in layers or source.nbytes <= IN_MEMORY * working.CHUNK_BYTES:
             continue
         waiting = {each.name for each, _ in marks} - layers.keys()
         files = originals(_with_layers(source, layers))
