@@ -59,7 +59,7 @@ def observed(where, time):
     return field(time, 1, station=list("abc")).assign_coords(places)
 
 
-@pytest.mark.parametrize("room", [2**25, 2**15])
+@pytest.mark.parametrize("room", [2**25, 2**14])
 @pytest.mark.parametrize("start", [0, 730])
 @pytest.mark.parametrize(
     ("where", "box"), [("region", (3, 5)), ("stations", (6, 6)), ("globe", (12, 20))]
