@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .compile import Floats, Ints, gufunc, helper
-from .gathers import gather
+from .gathers import gather, scatter_eight
 from .lanes import (
+    Eight,
     count_of,
     counting,
     eight,
@@ -158,16 +159,30 @@ def ends(x: Floats) -> tuple[float, float]:
 
 
 @helper
+def _picked(series: Floats, days: Ints, i: int) -> Eight:
+    """Read ``series[days[i : i + 8]]``. Most days follow on the one before."""
+    first = np.int64(at(days, i))
+    in_a_row = count_of(load(days, i) == counting(first)) == LANES
+    return load(series, first) if in_a_row else gather(series, days, i)
+
+
+@helper
 def pick(series: Floats, days: Ints, out: Floats) -> None:
-    """Copy ``series[days]``. Most days follow on the one before."""
-    i = 0
-    while i + LANES <= days.size:
-        first = np.int64(at(days, i))
-        in_a_row = count_of(load(days, i) == counting(first)) == LANES
-        store(out, i, load(series, first) if in_a_row else gather(series, days, i))
-        i += LANES
-    while i < days.size:
-        out[i], i = at(series, at(days, i)), i + 1
+    """Copy ``series[days]``."""
+    whole = days.size - days.size % LANES
+    for i in range(0, whole, LANES):
+        store(out, i, _picked(series, days, i))
+    for i in range(whole, days.size):
+        out[i] = at(series, at(days, i))
+
+
+@helper
+def put(values: Floats, slots: Ints, out: Floats) -> None:
+    """Set ``out[slots] = values``."""
+    for first in range(slots.size // LANES):
+        scatter_eight(values, slots, first * LANES, out)
+    for i in range(slots.size - slots.size % LANES, slots.size):
+        out[np.uint32(at(slots, i))] = at(values, i)
 
 
 @helper
@@ -180,10 +195,8 @@ def sort_batch(
     held, lows, highs = eight(np.nan), eight(np.inf), eight(-np.inf)
     while i < n:
         if i + LANES <= n:
-            first = np.int64(at(days, i))
-            in_a_row = count_of(load(days, i) == counting(first)) == LANES
-            held = load(series, first) if in_a_row else gather(series, days, i)
-            prefetch(series, first + _AHEAD)
+            held = _picked(series, days, i)
+            prefetch(series, days[i] + _AHEAD)
             store(spare, i, held)
         else:
             held = eight(np.nan)

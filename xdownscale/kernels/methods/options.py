@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..machine.records import reader
 
@@ -45,6 +46,12 @@ class Options:
     #: The least amount of a wet day.
     wet: float = 0.0
     simulations: int = 0
+
+
+@functools.lru_cache(4)  # every tile asks
+def unbounded(options: Options) -> Options:
+    """Return the options without their bounds."""
+    return replace(options, low=-math.inf, high=math.inf)
 
 
 @dataclass

@@ -7,7 +7,7 @@ straight line through the surrounding years of its window, read at that year; M 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from ..machine.tiles import scratch
 from ..moments import moments
 from ..samples import bounded_change, settle
 from .dry import is_dry
-from .options import Options, options_of
+from .options import Options, options_of, unbounded
 
 
 @helper
@@ -213,6 +213,6 @@ class Trend:
         trend, runs = scratch("trend", shape, np.float64), self.runs
         slow_trend(sim, runs, self.window, self.width, options, trend)
         take_out(trend, runs, options, sim)
-        run(options if options.bounded else replace(options, low=-np.inf, high=np.inf))
+        run(options if options.bounded else unbounded(options))
         if not options.mask:
             put_back(trend, obs, hist, runs, options, out)

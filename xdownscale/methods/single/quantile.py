@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 from ...kernels.machine.compile import Floats, Ints
 from ...kernels.methods.extremes.barriers import find_barriers
 from ...kernels.methods.extremes.plan import Seasons
-from ...kernels.methods.options import TAIL_SCHEMES, Options
+from ...kernels.methods.options import TAIL_SCHEMES, Options, unbounded
 from ...kernels.methods.quantile.catalogue import map_quantiles
 from ...kernels.methods.quantile.plan import Plan
 from ...kernels.methods.trends import Trend
@@ -79,11 +78,6 @@ class Steps:
     seasons: Seasons | None
 
 
-@functools.lru_cache(4)
-def _unbounded(options: Options) -> Options:
-    return replace(options, low=-np.inf, high=np.inf)
-
-
 def _run(
     obs: Floats, hist: Floats, sim: Floats, steps: Steps, options: Options, out: Floats
 ) -> None:
@@ -95,7 +89,7 @@ def _run(
         keep = out.shape[1] == seasons.times == 1 and not (seasons.mixed or seasons.windows)
 
     def mapped(options: Options) -> None:
-        free = options if seasons is None else _unbounded(options)
+        free = options if seasons is None else unbounded(options)
         batches = map_quantiles(tiles[:3], steps.formula, steps.plan, free, tiles[3], keep)
         if seasons is not None:
             seasons.mend([obs, hist, sim], free, out, batches if keep else None)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...machine.compile import Floats, Ints, helper
-from ...machine.gathers import gather, scatter_eight
+from ...machine.gathers import gather
 from ...machine.lanes import count_of, counting, eight_ints, leading, load, store, to_floats, where
+from ...machine.sorting import put
 from ...machine.vector import LANES, at
 from ...samples import ON_THRESHOLD
 from ..options import Options
@@ -75,7 +76,4 @@ def blend(
         value = side * load(room, j)
         value = where(value < trace, trace, value)
         store(room, j, where(value < low, low, where(value > high, high, value)))
-    for j in range(n // LANES):
-        scatter_eight(room, days, j * LANES, d)
-    for j in range(n - n % LANES, n):
-        d[np.uint32(at(days, j))] = at(room, j)
+    put(room, days[:n], d)

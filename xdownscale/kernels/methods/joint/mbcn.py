@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...machine.compile import Floats, Ints, gufunc, helper, summing
-from ...machine.gathers import scatter_eight
 from ...machine.lanes import Eight, load, store
-from ...machine.sorting import aligned, aligned_floats, padded, pick, sort_batch, sort_within
+from ...machine.sorting import aligned, aligned_floats, padded, pick, put, sort_batch, sort_within
 from ...machine.tiles import scratch
-from ...machine.vector import LANES, at
+from ...machine.vector import LANES
 from ...samples import quantiles
 
 _ENOUGH = 10  # complete days
@@ -137,15 +136,6 @@ def _resampled(x: Floats, room: Floats) -> Floats:
     return room
 
 
-@helper
-def _put(values: Floats, slots: Ints, out: Floats) -> None:
-    """Fill `out` with `values`, each at its slot."""
-    for first in range(out.size // LANES):
-        scatter_eight(values, slots, first * LANES, out)
-    for i in range(out.size - out.size % LANES, out.size):
-        out[at(slots, i)] = at(values, i)
-
-
 @gufunc(
     "f8[:,:] f8[:,:] f8[:,:] f8[:,:,:] f8[:,:,:] i4[:] i8[:,:] "
     "i4[:] f8[:,:,:] f8[:,:] i4[:,:] i4[:] i8[:] f8[:,:]",
@@ -210,7 +200,7 @@ def _mbcn(
             for j in range(columns):
                 z = turned[j][:n_h]
                 sort_within(z, -_REACH, _REACH, keys, all_h[j], slots)
-                _put(_resampled(all_o[j][:n_o], room[3][:n_h]), slots, z)
+                put(_resampled(all_o[j][:n_o], room[3][:n_h]), slots[:n_h], z)
             _rotate(turned, back[turn], n_h, h)
             _rotate(f, forth[turn], n_f, turned)
             for j in range(columns):
@@ -220,7 +210,7 @@ def _mbcn(
                 q_h = _resampled(all_h[j][:n_h], room[4][:n_f])
                 for i in range(0, n_f, LANES):
                     store(sorted_f, i, load(sorted_f, i) + (load(q_o, i) - load(q_h, i)))
-                _put(sorted_f, slots, z)
+                put(sorted_f, slots[:n_f], z)
             _rotate(turned, back[turn], n_f, f)
         for j in range(columns):
             if live[j]:
